@@ -48,12 +48,10 @@ def case_of(example, beats, targets):
     lead, profile = hrvlib.Signal(example.samples, example.fs), hrvlib.get_profile(example.profile)
     second = None if example.second_lead is None else hrvlib.Signal(example.second_lead, lead.fs)
     context = (beats.times_s, gaps_before(beats), np.ones(len(beats), bool))
-    blocks = [
-        describe_beats(lead, second, profile, *context, block).tables
-        for block in blocks_of(beats.times_s, design(lead.fs, profile))
-    ]
-    rows = {name: (np.vstack([b[name].values for b in blocks]), *targets[name]) for name in targets}
-    names = {name: blocks[0][name].names for name in targets}
+    blocks = blocks_of(beats.times_s, design(lead.fs, profile))
+    found = describe_beats(lead, second, profile, *context, blocks)
+    rows = {name: (found.tables[name].values[found.own], *targets[name]) for name in targets}
+    names = {name: found.tables[name].names for name in targets}
     return Case(example.record, (example.fold, example.other_fold), names, rows)
 
 

@@ -42,7 +42,7 @@ def _cut(rng, tracing):
     times_s = tracing.times_s + rng.normal(0, rng.choice([0, 0.008, 0.025], p=[0.5, 0.4, 0.1]))
     times_s = times_s + rng.normal(0, 0.0007, len(times_s))
     step_s = cycles.grid_step_s(cycles.usual_cycle_s(times_s)) * np.exp(rng.normal(0, 0.06))
-    own, typical, _ = cycles.cut_cycles(Strip(signal, -2, signal.duration_s + 2), times_s, step_s)
+    own, typical = cycles.cut_cycles(Strip(signal, -2, signal.duration_s + 2), times_s, step_s)
     marks = (tracing.marks_s - times_s[:, None]) / step_s
     chosen = rng.permutation(np.flatnonzero(np.isfinite(marks[:, 3])))[:4]
     lowest, highest = np.transpose(list(network.RANGES.values())) - cycles.CENTRE

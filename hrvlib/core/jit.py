@@ -6,16 +6,19 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
+from numpy.typing import DTypeLike, NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 WHY_WAITING = "Compiling for this machine. Later runs skip this wait."
+_HELPERS: set[Callable[..., Any]] = set()
 
 
 @cache
@@ -27,6 +30,10 @@ def _digest(name: str) -> str:
     for key, value in vars(module).items():
         if isinstance(value, Dispatcher) and value.py_func.__module__ != name:
             digest.update(value.py_func.__qualname__.encode())
+        elif isinstance(value, FunctionType) and value.__module__ == "hrvlib.core.lanes":
+            digest.update(b"" if name == value.__module__ else _digest(value.__module__).encode())
+        elif isinstance(value, FunctionType) and value in _HELPERS and value.__module__ != name:
+            digest.update(value.__qualname__.encode())
         elif isinstance(value, ModuleType) and any(
             isinstance(member, Dispatcher) for member in vars(value).values()
         ):
@@ -71,6 +78,26 @@ def vector_kernel(function: F) -> F:
 def ordered_kernel(function: F) -> F:
     """Compile with fused multiply-add alone: an output does not depend on its place in a block."""
     return _compile(function, fastmath={"contract"})
+
+
+def lane_kernel(function: F) -> F:
+    """Compile as `ordered_kernel`, but unable to allocate. It then counts no references."""
+    return _compile(function, fastmath={"contract"}, _nrt=False)
+
+
+def helper(function: F) -> F:
+    """Let kernels call a function that allocates nothing. It stays plain Python otherwise."""
+    function.__qualname__ += f"_{_digest(function.__module__)}"
+    register_jitable(fastmath={"contract"}, error_model="numpy", _nrt=False)(function)
+    _HELPERS.add(function)
+    return function
+
+
+def as_input(values: NDArray[Any], dtype: DTypeLike | None = None) -> NDArray[Any]:
+    """View an array as contiguous and read-only, so that a kernel is compiled for one type."""
+    frozen = np.ascontiguousarray(values, dtype).view()
+    frozen.flags.writeable = False
+    return frozen
 
 
 def explaining_the_wait() -> AbstractContextManager[None]:

@@ -1,10 +1,22 @@
-"""Keep the process small between the steps of a long recording."""
+"""Keep memory at hand within a step of a long recording, and the process small between steps."""
 
 import ctypes
 import gc
 import sys
 
+import numpy as np
+
 _MANY_BEATS = 300_000
+_BLOCK_BYTES = 12 << 20
+
+
+def expect_blocks() -> None:
+    """Spare each block of work the page faults of memory that the block before it has just freed.
+
+    glibc hands free memory back once it exceeds twice the largest array freed so far. This one is
+    never touched, so it costs nothing.
+    """
+    np.empty(_BLOCK_BYTES, dtype=np.uint8)
 
 
 def release_memory(beats: int) -> None:

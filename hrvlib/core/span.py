@@ -78,7 +78,12 @@ def covered_s(spans: Iterable[Span], starts_s: Floats, ends_s: Floats) -> Floats
 def touched(spans: Iterable[Span], starts_s: Floats, ends_s: Floats) -> Bools:
     """Mark the stretches, given in time order, that a span overlaps or lies within."""
     mask = np.zeros(len(starts_s), dtype=np.bool_)
-    for span in spans:
-        first = np.searchsorted(ends_s, span.start_s, side="right")
-        mask[first : np.searchsorted(starts_s, span.end_s, side="left")] = True
+    if limits_s := [span[:2] for span in spans]:
+        opens_s, closes_s = np.array(limits_s)[:, 0], np.array(limits_s)[:, 1]
+        firsts, stops = (
+            np.searchsorted(ends_s, opens_s, "right"),
+            np.searchsorted(starts_s, closes_s),
+        )
+        for first, stop in zip(firsts.tolist(), stops.tolist(), strict=True):
+            mask[first:stop] = True
     return mask

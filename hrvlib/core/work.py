@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import TypeVar
 
 from hrvlib.core import checks
+from hrvlib.core.memory import expect_blocks
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -30,6 +31,7 @@ def threaded_map(
 ) -> Iterator[R]:
     """Map in order, holding only a few results at once. No thread outlives the call."""
     threads = min(thread_count(n_jobs), len(items))
+    expect_blocks()
     if threads <= 1:
         yield from map(function, items)
         return

@@ -9,7 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from hrvlib.core.frozen import Floats, Floats32, Ints
-from hrvlib.core.jit import kernel, vector_kernel
+from hrvlib.core.jit import helper, lane_kernel
+from hrvlib.core.lanes import (
+    LANES,
+    Lanes,
+    counted,
+    element,
+    first_true,
+    floored,
+    highest,
+    larger,
+    load,
+    padded,
+    pairs,
+    repeated,
+    root,
+    smaller,
+    store,
+    total,
+    where,
+)
 from hrvlib.detect.front_end import FrontEnd
 
 _HALF_WAVE_S = np.array([0.011, 0.022, 0.034, 0.047, 0.062, 0.082, 0.11, 0.15, 0.2, 0.26])
@@ -27,9 +46,13 @@ FEATURES = (
 )
 SHAPE_POINTS = 24
 _SHAPE_S = (np.arange(SHAPE_POINTS) - (SHAPE_POINTS - 1) / 2) * 0.009
+_LAGS_S = np.array([padded(lags_s, SHAPE_POINTS) for lags_s in (_SHAPE_S, _WAVE_S, _ENERGY_S)])
+_WAVE_POINTS, _LEVELS_COLUMN = len(_WAVE_S), len(_WAVE_S) + len(_ENERGY_S)
 # Below this share of a close neighbour's amplitude, a bump is a P or T wave.
 _LEAST_SHARE = 0.2
 SILENCE = -300.0
+# Stands for no signal until its logarithm, even if halved, is raised to that of silence.
+_NONE = 1e-300
 
 
 class Candidates(NamedTuple):
@@ -61,122 +84,139 @@ def find_candidates(smooth: Floats, front: FrontEnd) -> Candidates:
     """Find and describe the candidates that have their full context within the block."""
     band = front.band(smooth)
     energy = front.energy(band)
-    levels, swings = _tick_levels(energy, smooth, front.tick)
-    positions = _peaks(energy, levels, front.tick, round(0.05 * front.second))
-    heights = 0.5 * np.log(energy[positions])
+    tops = np.empty((2, len(energy) // front.tick))
+    _tick_tops(energy, smooth, front.tick, tops)
+    reach = round(0.05 * front.second)
+    positions = np.empty(len(energy) // reach, dtype=np.int64)
+    positions = positions[: _peaks(energy, tops[0], front.tick, reach, positions)]
+    levels, swings = np.log(tops, out=tops)
+    levels *= 0.5
+    np.maximum(tops, SILENCE, out=tops)
+    heights = 0.5 * np.log(energy.take(positions))
     features = np.empty((len(positions), len(FEATURES)), dtype=np.float32)
     shapes = np.empty((len(positions), SHAPE_POINTS), dtype=np.float32)
-    _describe_waves(smooth, band, energy, positions, front.second, features, shapes)
+    _describe_waves(smooth, band, energy, positions, front.second * _LAGS_S, features, shapes)
     _describe_levels(levels, positions // front.tick, heights, features)
     return Candidates(positions, heights, shapes, features, levels, swings)
 
 
-@kernel
-def _tick_levels(energy: Floats, smooth: Floats, tick: int) -> tuple[Floats, Floats]:
-    levels, swings = np.empty(len(energy) // tick), np.empty(len(energy) // tick)
-    for t in range(len(levels)):
-        highest, low, high = 0.0, smooth[t * tick], smooth[t * tick]
-        for k in range(tick):
-            i = np.uint64(t * tick + k)
-            highest, low, high = max(highest, energy[i]), min(low, smooth[i]), max(high, smooth[i])
+@helper
+def extremes(values: Floats, first: int, stop: int) -> tuple[float, float]:
+    """Give the least and the greatest value of a stretch of an array that has eight or more."""
+    low = high = repeated(element(values, first))
+    for start in range(first, stop, LANES):
+        at = max(min(start, stop - LANES), 0)
+        places = counted(at)
+        own = where((places >= first) & (places < stop), load(values, at), high)
+        low, high = smaller(own, low), larger(own, high)
+    return -highest(0.0 - low), highest(high)
+
+
+@lane_kernel
+def _tick_tops(energy: Floats, smooth: Floats, tick: int, tops: Floats) -> None:
+    """Fill in each tick's highest energy and its range of the smooth signal."""
+    for t in range(tops.shape[1]):
+        top = extremes(energy, t * tick, (t + 1) * tick)[1]
+        low, high = extremes(smooth, t * tick, (t + 1) * tick)
         # What is left of a constant after filtering is rounding error, not signal.
-        silent = highest <= 1e-24 * high * high
-        levels[t] = SILENCE if silent else 0.5 * math.log(highest)
-        still = silent or high - low <= 1e-12 * abs(high)
-        swings[t] = SILENCE if still else math.log(high - low)
-    return levels, swings
+        silent = top <= 1e-24 * high * high
+        tops[0, t] = _NONE if silent else top
+        tops[1, t] = _NONE if silent or high - low <= 1e-12 * abs(high) else high - low
 
 
-@kernel
-def _peaks(energy: Floats, levels: Floats, tick: int, reach: int) -> Ints:
-    positions = np.empty(len(energy) // reach, dtype=np.int64)
+@lane_kernel
+def _peaks(energy: Floats, tops: Floats, tick: int, reach: int, positions: Ints) -> int:
     count = 0
-    for t in range(TICKS_BEFORE, len(levels) - TICKS_AFTER):
-        least = max(levels[t - 2], levels[t - 1], levels[t], levels[t + 1], levels[t + 2])
-        least += math.log(_LEAST_SHARE)
-        if levels[t] < least or levels[t] == SILENCE:
-            continue
-        floor = math.exp(2 * least)
-        for i in range(t * tick, (t + 1) * tick):
-            value = energy[i]
-            if (value > energy[i - 1]) & (value >= energy[i + 1]) & (value > floor):
-                k = 2
-                while k <= reach and value > energy[i - k] and value >= energy[i + k]:
+    for t in range(TICKS_BEFORE, len(tops) - TICKS_AFTER):
+        floor = _LEAST_SHARE**2 * highest(where(counted(0) < 5, load(tops, t - 2), 0.0))
+        i, stop = t * tick, (t + 1) * tick * (tops[t] > max(floor, _NONE))
+        while i < stop:
+            here = load(energy, i)
+            rises = (here > load(energy, i - 1)) & (here >= load(energy, i + 1)) & (here > floor)
+            passed = first_true(rises)
+            i += passed
+            if passed < LANES and i < stop:
+                value, k = element(energy, i), 2
+                while k <= reach and element(energy, i - k) < value >= element(energy, i + k):
                     k += 1
-                if k > reach:
-                    positions[count] = i
-                    count += 1
-    return positions[:count]
+                positions[count] = i
+                count, i = count + (k > reach), i + 1
+    return count
 
 
-@vector_kernel
+@lane_kernel
 def _describe_waves(
     smooth: Floats,
     band: Floats,
     energy: Floats,
     positions: Ints,
-    second: float,
+    lags: Floats,
     features: Floats32,
     shapes: Floats32,
 ) -> None:
-    wave, shape = np.empty(len(_WAVE_S)), np.empty(SHAPE_POINTS)
+    """Lanes beyond one kind of feature are overwritten by the next kind."""
     for c in range(len(positions)):
         at = positions[c]
-        shift = vertex(energy[at - 1], energy[at], energy[at + 1])
-        length = strongest = 0.0
-        for k in range(SHAPE_POINTS):
-            shape[k] = value = interpolated(band, at, shift + _SHAPE_S[k] * second)
-            length += value * value
-            strongest += value * value * value
-        scale = 1 / math.sqrt(length + 1e-300)
-        for k in range(SHAPE_POINTS):
-            shapes[c, k] = shape[k] * scale
+        top = element(energy, at)
+        shift = vertex(element(energy, at - 1), top, element(energy, at + 1))
+        x, y, z = _three_lanes(band, at, shift, lags, 0)
+        strongest = total(x * x * x + y * y * y + z * z * z)
+        scale = 1 / math.sqrt(total(x * x + y * y + z * z) + 1e-300)
+        store(shapes, x * scale, c, 0)
+        store(shapes, y * scale, c, LANES)
+        store(shapes, z * scale, c, 2 * LANES)
 
-        mean = 0.0
-        for k in range(len(wave)):
-            wave[k] = interpolated(smooth, at, shift + _WAVE_S[k] * second)
-            mean += wave[k] / len(wave)
-        scale = (0.3 if strongest >= 0 else -0.3) / math.sqrt(energy[at])
-        for k in range(len(wave)):
-            value = (wave[k] - mean) * scale
-            features[c, k] = value / (1 + 0.25 * abs(value))
-        for k in range(len(_ENERGY_S)):
-            ratio = interpolated(energy, at, shift + _ENERGY_S[k] * second) / energy[at]
-            features[c, len(wave) + k] = min(math.sqrt(max(ratio, 0.0)), 3.0)
+        x, y, z = _three_lanes(smooth, at, shift, lags, 1)
+        mean = total(x + y + where(counted(2 * LANES) < _WAVE_POINTS, z, 0.0)) / _WAVE_POINTS
+        scale = (0.3 if strongest >= 0 else -0.3) / math.sqrt(top)
+        for k in range(0, 3 * LANES, LANES):
+            wave, x, y = (x - mean) * scale, y, z
+            store(features, wave / (1 + 0.25 * abs(wave)), c, k)
+        for k in range(0, 2 * LANES, LANES):
+            ratios = _interpolated(energy, at, shift + load(lags, 2, k)) * (1 / top)
+            store(features, smaller(root(larger(ratios, 0.0)), 3.0), c, _WAVE_POINTS + k)
 
 
-@kernel
+@helper
+def _interpolated(values: Floats, at: int, offsets: Lanes) -> Lanes:
+    """Read between samples. The offsets are kept apart so that rounding does not depend on `at`."""
+    low, high = pairs(values, at, floored(offsets))
+    between: Lanes = low + (offsets - floored(offsets)) * (high - low)
+    return between
+
+
+@helper
+def _three_lanes(
+    values: Floats, at: int, shift: float, lags: Floats, row: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    return (
+        _interpolated(values, at, shift + load(lags, row, 0)),
+        _interpolated(values, at, shift + load(lags, row, LANES)),
+        _interpolated(values, at, shift + load(lags, row, 2 * LANES)),
+    )
+
+
+@lane_kernel
 def _describe_levels(levels: Floats, ticks: Ints, heights: Floats, features: Floats32) -> None:
-    column = len(_WAVE_S) + len(_ENERGY_S)
     for c in range(len(ticks)):
+        tick, height = ticks[c], heights[c]
         for k in range(len(_PEAK_TICKS)):
-            highest = SILENCE
-            for t in range(ticks[c] + _PEAK_TICKS[k, 0], ticks[c] + _PEAK_TICKS[k, 1]):
-                highest = max(highest, levels[np.uint64(t)])
-            features[c, column + k] = clipped(highest - heights[c], 3.5)
-        before = after = 0.0
-        for t in range(1, 9):
-            before += clipped(levels[ticks[c] - t] - heights[c], 3.5) / 8
-            after += clipped(levels[ticks[c] + t] - heights[c], 3.5) / 8
-        features[c, -2], features[c, -1] = before, after
+            top = extremes(levels, tick + _PEAK_TICKS[k, 0], tick + _PEAK_TICKS[k, 1])[1]
+            features[c, _LEVELS_COLUMN + k] = clipped(top - height, 3.5)
+        for side in range(2):
+            near = load(levels, tick + 1 if side else tick - LANES) - height
+            features[c, side - 2] = total(smaller(larger(near, -3.5), 3.5)) / LANES
 
 
-@kernel
+@helper
 def clipped(value: float, limit: float) -> float:
     """Keep a value within ±limit."""
-    return min(max(value, -limit), limit)
+    value = value if value > -limit else -limit
+    return value if value < limit else limit
 
 
-@kernel
+@helper
 def vertex(before: float, middle: float, after: float) -> float:
     """Place the top of the parabola through three samples, within half a sample of the middle."""
     bend = before - 2 * middle + after
     return clipped(0.5 * (before - after) / bend, 0.5) if bend < 0 else 0.0
-
-
-@kernel
-def interpolated(values: Floats, at: int, offset: float) -> float:
-    """Read between samples. The offset is kept apart so that rounding does not depend on `at`."""
-    whole = math.floor(offset)
-    i = np.uint64(at + whole)
-    return float(values[i] + (offset - whole) * (values[i + np.uint64(1)] - values[i]))

@@ -7,14 +7,16 @@ in the detector are nominal: those of an adult, which a younger profile's `tempo
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hrvlib.core import InputError, Profile, Signal, get_profile
-from hrvlib.core.frozen import Floats
-from hrvlib.core.jit import ordered_kernel
+from hrvlib.core.frozen import Floats, Ints
+from hrvlib.core.jit import as_input, lane_kernel
+from hrvlib.core.lanes import LANES, element, load, repeated, store
+from hrvlib.core.products import Weights, aligned, multiply
 from hrvlib.core.span import runs_of
 
 _LEAST_FS = 90.0
@@ -25,8 +27,7 @@ _TICK_S = 0.125
 TICKS_PER_FRAME = 8
 BRIDGED_DROPOUT_S = 0.02
 _HELD_EDGE_S = 0.5
-_TILE = 512
-_LARGEST = 1e33
+LARGEST = 1e33
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +63,27 @@ class FrontEnd:
 
     def smooth(self, raw: NDArray[Any]) -> Floats:
         """Remove mains and muscle noise, and keep every `factor`th sample."""
-        smooth = _filtered(raw, self.smooth_taps, self.factor)
-        # NaN fails these comparisons too.
-        if not -_LARGEST < smooth.min() <= smooth.max() < _LARGEST:
-            smooth = _filtered(of_real_size(filled(raw, self.fs)), self.smooth_taps, self.factor)
-        return smooth
+        return self.smooth_and_whole(raw)[0]
+
+    def smooth_and_whole(self, raw: NDArray[Any]) -> tuple[Floats, bool]:
+        """Also tell whether the samples that went into it were all there."""
+        smooth = _filters(self)[0](raw)
+        # A missing sample spoils eight outputs in a row, and NaN fails this comparison too.
+        if np.abs(smooth[::LANES]).max() < LARGEST:
+            return smooth, True
+        return _filters(self)[0](of_real_size(filled(raw, self.fs))), False
 
     def band(self, smooth: Floats) -> Floats:
         """Keep the QRS band."""
-        return _filtered(smooth, self.band_taps, 1)
+        return _filters(self)[1](smooth)
 
     def energy(self, band: Floats) -> Floats:
         """Average the band's power over the width of a QRS."""
-        return _filtered(band * band, self.energy_taps, 1)
+        energy = aligned(band.shape)
+        _mean_squares(band, self.energy_taps, energy)
+        half = len(self.energy_taps) // 2
+        energy[:half], energy[-half:] = energy[half], energy[-half - 1]
+        return energy
 
 
 @lru_cache(maxsize=32)
@@ -120,16 +129,13 @@ def read_block(signal: Signal, start: int, stop: int) -> NDArray[Any]:
     raw = np.ascontiguousarray(signal[max(start, 0) : max(stop, 0)], dtype=np.float64)
     if start < 0 or stop > len(signal):
         raw = np.pad(raw, (max(-start, 0), max(stop - len(signal), 0)), mode="edge")
-    # Kernels then see one type of array, whatever the caller's was, and compile once.
-    raw = raw.view()
-    raw.flags.writeable = False
-    return raw
+    return as_input(raw)
 
 
 def of_real_size(samples: Floats) -> Floats:
     """Refuse finite samples so large that their squares would overflow."""
-    if max(samples.max(), -samples.min()) >= _LARGEST:
-        raise InputError(f"The ECG has values beyond {_LARGEST:g}. Is it read as the right type?")
+    if max(samples.max(), -samples.min()) >= LARGEST:
+        raise InputError(f"The ECG has values beyond {LARGEST:g}. Is it read as the right type?")
     return samples
 
 
@@ -149,56 +155,55 @@ def filled(raw: NDArray[Any], fs: float) -> Floats:
     return whole
 
 
-def _filtered(values: Floats, taps: Floats, factor: int) -> Floats:
-    """Filter and decimate. Outputs that the taps cannot cover repeat the nearest one."""
-    half, stride = len(taps) // 2, 2 * factor
-    skipped = -(-half // factor)
-    # Lead with zeros so that outputs fall on multiples of `factor`.
-    lead = skipped * factor - half
-    length = -(-(lead + factor + len(taps)) // stride)
-    # The kernel takes taps six at a time. Over two left are quicker padded than one by one.
-    length += -length % 6 if length % 6 > 2 else 0
-    padded = np.zeros((2, length * stride))
-    padded[0, lead:][: len(taps)] = padded[1, lead + factor :][: len(taps)] = taps
-    phases = np.ascontiguousarray(padded.reshape(2, length, stride).T)
-    outputs = np.empty(len(values) // factor)
-    stop = skipped + 2 * (len(values) // stride - length + 1)
-    # One read-only signature, whatever the caller's array is, halves the compile time.
-    frozen = values.view()
-    frozen.flags.writeable = False
-    _convolve(frozen, phases, outputs[skipped:stop])
-    outputs[:skipped], outputs[stop:] = outputs[skipped], outputs[stop - 1]
-    return outputs
+class _Filter(NamedTuple):
+    """A decimating FIR filter as a matrix, which makes eight outputs from a row of samples."""
+
+    weights: Weights
+    offsets: Ints
+    factor: int
+    skipped: int
+
+    @classmethod
+    def of(cls, taps: Floats, factor: int) -> Self:
+        half = len(taps) // 2
+        skipped = -(-half // factor)
+        matrix = np.zeros((len(taps) + (LANES - 1) * factor, LANES))
+        for output in range(LANES):
+            matrix[output * factor :][: len(taps), output] = taps
+        offsets = skipped * factor - half + np.arange(len(matrix))
+        return cls(Weights.of(matrix), offsets, factor, skipped)
+
+    def __call__(self, values: Floats) -> Floats:
+        """Filter. Outputs that the taps cannot cover repeat the nearest one."""
+        lead, stride = -self.skipped % LANES, LANES * self.factor
+        outputs = aligned((lead + len(values) // self.factor,))[lead:]
+        stop = self.skipped + LANES * ((len(values) - 1 - int(self.offsets[-1])) // stride + 1)
+        covered = outputs[self.skipped : stop].reshape(-1, LANES)
+        multiply(values, stride, self.offsets, self.weights, covered)
+        outputs[: self.skipped], outputs[stop:] = outputs[self.skipped], outputs[stop - 1]
+        return outputs
 
 
-@ordered_kernel
-def _convolve(values: Floats, phases: Floats, outputs: Floats) -> None:
-    """Run a polyphase FIR in tiles that fit the cache, with samples innermost to vectorise.
+@lru_cache(maxsize=32)
+def _filters(front: FrontEnd) -> tuple[_Filter, _Filter]:
+    return _Filter.of(front.smooth_taps, front.factor), _Filter.of(front.band_taps, 1)
 
-    Loading is what takes the time, so each sample serves an even and an odd output at once.
-    """
-    stride, length, _ = phases.shape
-    phase_values, even, odd = np.empty(_TILE + length), np.empty(_TILE), np.empty(_TILE)
-    for start in range(0, len(outputs) // 2, _TILE):
-        pairs = outputs[2 * start : 2 * (start + _TILE)]
-        count = len(pairs) // 2
-        for i in range(count):
-            even[i] = odd[i] = 0.0
-        for phase in range(stride):
-            source = values[start * stride + phase :]
-            for i in range(count + length - 1):
-                phase_values[i] = source[np.uint64(i * stride)]
-            for k in range(0, length - 5, 6):
-                w, x = phases[phase, k:], phase_values[k:]
-                e0, e1, e2, e3, e4, e5 = w[0, 0], w[1, 0], w[2, 0], w[3, 0], w[4, 0], w[5, 0]
-                o0, o1, o2, o3, o4, o5 = w[0, 1], w[1, 1], w[2, 1], w[3, 1], w[4, 1], w[5, 1]
-                for i in range(count):
-                    x0, x1, x2, x3, x4, x5 = x[i], x[i + 1], x[i + 2], x[i + 3], x[i + 4], x[i + 5]
-                    even[i] = even[i] + e0 * x0 + e1 * x1 + e2 * x2 + e3 * x3 + e4 * x4 + e5 * x5
-                    odd[i] = odd[i] + o0 * x0 + o1 * x1 + o2 * x2 + o3 * x3 + o4 * x4 + o5 * x5
-            for k in range(length - length % 6, length):
-                e0, o0, x = phases[phase, k, 0], phases[phase, k, 1], phase_values[k:]
-                for i in range(count):
-                    even[i], odd[i] = even[i] + e0 * x[i], odd[i] + o0 * x[i]
-        for i in range(count):
-            pairs[2 * i], pairs[2 * i + 1] = even[i], odd[i]
+
+@lane_kernel
+def _mean_squares(band: Floats, taps: Floats, energy: Floats) -> None:
+    """Filter the squares, four sets of lanes at a time."""
+    half = len(taps) >> 1
+    last = len(band) - half - 4 * LANES
+    for start in range(0, len(band) - half, 4 * LANES):
+        at = min(max(start, half), last)
+        a = b = c = d = repeated(0.0)
+        for k in range(len(taps)):
+            tap, i = element(taps, k), at - half + k
+            u, v = load(band, i), load(band, i + LANES)
+            a, b = a + tap * (u * u), b + tap * (v * v)
+            u, v = load(band, i + 2 * LANES), load(band, i + 3 * LANES)
+            c, d = c + tap * (u * u), d + tap * (v * v)
+        store(energy, a, at)
+        store(energy, b, at + LANES)
+        store(energy, c, at + 2 * LANES)
+        store(energy, d, at + 3 * LANES)

@@ -6,13 +6,14 @@ it was, with its own noise and at most the subject's P waves. Times are nominal 
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hrvlib.core import Signal, Span
-from hrvlib.core.frozen import Floats, Ints
+from hrvlib.core.frozen import Floats
+from hrvlib.core.rows import median, quantile
 from hrvlib.core.span import merged
 from hrvlib.detect.front_end import FrontEnd, filled, read_block
 
@@ -78,11 +79,14 @@ def is_pause(
     if end_s - start_s > LONGEST_S:
         return False
     interval = _read(signal, front, start_s, end_s)
-    hidden_beat, other_wave = _waves_within(interval, front)
-    if hidden_beat:
-        return False
-    clean = not other_wave and _quiet(interval, front) and _unbroken(interval, front)
-    return in_doubt or (clean and _same_noise(interval, front))
+    if in_doubt:
+        return not _waves_within(interval, front)[0]
+    return (
+        _quiet(interval, front)
+        and _unbroken(interval, front)
+        and _same_noise(interval, front)
+        and not any(_waves_within(interval, front))
+    )
 
 
 def may_be_pause(signal: Signal, front: FrontEnd, start_s: float, until_s: float) -> bool:
@@ -94,9 +98,10 @@ def _read(signal: Signal, front: FrontEnd, start_s: float, end_s: float) -> _Int
     margin = round(MARGIN_S * front.second)
     first, last = round(start_s * front.rate), round(end_s * front.rate)
     raw = read_block(signal, (first - margin) * front.factor, (last + margin) * front.factor)
-    smooth = front.smooth(raw)
+    smooth, whole = front.smooth_and_whole(raw)
     level = np.sqrt(front.energy(front.band(smooth)))
-    return _Interval(filled(raw, front.fs), smooth, level, margin, margin + last - first)
+    raw = raw if whole else filled(raw, front.fs)
+    return _Interval(raw, smooth, level, margin, margin + last - first)
 
 
 def _around(values: Floats, at: int, front: FrontEnd) -> Floats:
@@ -131,15 +136,15 @@ def _unbroken(interval: _Interval, front: FrontEnd) -> bool:
     qrs = min(_around(level, at, front).max() for at in (opening, closing))
     size = min(np.ptp(_around(smooth, at, front)) for at in (opening, closing))
     within = smooth[diastole]
-    baseline = np.median(smooth[opening - second // 2 : opening])
+    baseline = median(smooth[opening - second // 2 : opening])
     steps = (
         # The T wave lies here, so half of it counts.
-        (np.median(smooth[opening + second // 8 : diastole.start]) - baseline) / 2,
-        np.median(within[: second // 4]) - baseline,
-        np.median(within[-second // 4 :]) - np.median(smooth[closing : closing + second * 3 // 4]),
+        (median(smooth[opening + second // 8 : diastole.start]) - baseline) / 2,
+        median(within[: second // 4]) - baseline,
+        median(within[-second // 4 :]) - median(smooth[closing : closing + second * 3 // 4]),
     )
     return bool(
-        np.median(level[diastole]) < _MOST_NOISE * qrs
+        median(level[diastole]) < _MOST_NOISE * qrs
         and level[diastole].max() < _MOST_WAVE * qrs
         and np.abs(steps).max() < _MOST_STEP * size
     )
@@ -153,7 +158,7 @@ def _same_noise(interval: _Interval, front: FrontEnd) -> bool:
         fast = fast[step:] - fast[:-step]
     noise = np.abs(fast[: len(fast) // tick * tick]).reshape(-1, tick).mean(axis=1)
     diastole = _diastole(interval, front)
-    inside = np.median(noise[diastole.start // front.tick : diastole.stop // front.tick + 1])
+    inside = median(noise[diastole.start // front.tick : diastole.stop // front.tick + 1])
     before, after = noise[: interval.opening // front.tick], noise[interval.closing // front.tick :]
     # The lower ticks lie between the complexes.
     sides = [np.sort(side)[len(side) // 4] for side in (before, after)]
@@ -165,40 +170,43 @@ def _waves_within(interval: _Interval, front: FrontEnd) -> tuple[bool, bool]:
     _, smooth, level, opening, closing = interval
     diastole = _diastole(interval, front)
     reach = round(_HALF_WAVE_S * front.second)
-    nearby = sliding_window_view(level, 2 * reach + 1)[
-        diastole.start - reach : diastole.stop - reach
-    ]
-    salient = level[diastole] > _ABOVE_NOISE * np.quantile(level[diastole], 0.3)
-    peaks = diastole.start + np.flatnonzero(salient & (nearby.argmax(axis=1) == reach))
+    within = level[diastole]
+    salient = diastole.start + np.flatnonzero(within > _ABOVE_NOISE * quantile(within, 0.3))
+    peaks = salient[_centred(level, reach)[salient - reach].argmax(axis=1) == reach]
     if not len(peaks):
         return False, False
-    lags = np.arange(-reach // 2, reach // 2 + 1)
-    waves = _detrended(smooth, peaks[:, None] + lags, reach)
-    beats = np.array([opening, closing])
-    complexes = _detrended(smooth, beats, reach)
+    rows, detrending = _centred(smooth, reach), _detrending(reach)
+    lags, beats = np.arange(-reach // 2, reach // 2 + 1), np.array([opening, closing]) - reach
     p_lags = np.arange(round(_P_END_S * front.second), round(_P_START_S * front.second))
-    p_waves = _detrended(smooth, (beats[:, None] - p_lags).ravel(), reach)
-    centred = waves[:, -lags[0]]
-    misfits = np.linalg.norm(centred[:, None] - p_waves, axis=2).min(axis=1)
-    misfits /= np.linalg.norm(centred, axis=1)
-    correlations = np.einsum("plk,bk->plb", _unit(waves), _unit(complexes)).max(axis=(1, 2))
+    waves = rows[peaks[:, None] + (lags - reach)] @ detrending
+    complexes, p_waves = rows[beats] @ detrending, rows[beats[:, None] - p_lags] @ detrending
+    lengths = _lengths(waves)
+    misfits = _lengths(waves[:, -lags[0], None, None] - p_waves).min(axis=(1, 2))
+    misfits /= lengths[:, -lags[0]]
+    correlations = (waves @ complexes.T / _lengths(complexes) / lengths[..., None]).max(axis=(1, 2))
     unknown = (misfits > _MOST_P_MISFIT) | (1 - correlations**2 < 0.6 * misfits**2)
-    qrs = max(_around(level, at, front).max() for at in (opening, closing))
+    qrs = _centred(level, reach)[beats].max()
     by_chance = (closing - opening) // round(_CHANCE_MATCH_S * front.second)
     return (
-        int((unknown & (correlations > _SAME_SHAPE)).sum()) > by_chance,
+        int(np.count_nonzero(unknown & (correlations > _SAME_SHAPE))) > by_chance,
         bool((unknown & (level[peaks] > _MOST_UNKNOWN_WAVE * qrs)).any()),
     )
 
 
-def _detrended(smooth: Floats, centres: Ints, reach: int) -> Floats:
+def _centred(values: Floats, reach: int) -> Floats:
+    """View the samples within `reach` of sample ``i + reach`` as row i."""
+    shape = (len(values) - 2 * reach, 2 * reach + 1)
+    return np.ndarray(shape, values.dtype, values, 0, values.strides * 2)
+
+
+@cache
+def _detrending(reach: int) -> Floats:
+    """Give the matrix that takes the level and the slope out of such rows."""
     lags = np.arange(-reach, reach + 1)
-    waves = smooth[centres[..., None] + lags]
-    slopes = (waves * lags).sum(axis=-1, keepdims=True) / (lags @ lags)
-    level: Floats = waves - waves.mean(axis=-1, keepdims=True) - slopes * lags
-    return level
+    matrix: Floats = np.eye(len(lags)) - 1 / len(lags) - np.outer(lags, lags) / (lags @ lags)
+    return matrix
 
 
-def _unit(waves: Floats) -> Floats:
-    unit: Floats = waves / (np.linalg.norm(waves, axis=-1, keepdims=True) + 1e-150)
-    return unit
+def _lengths(waves: Floats) -> Floats:
+    lengths: Floats = np.sqrt(np.vecdot(waves, waves)) + 1e-150
+    return lengths

@@ -8,7 +8,9 @@ import math
 import numpy as np
 
 from hrvlib.core.frozen import Bools, Floats, Ints
-from hrvlib.core.jit import kernel
+from hrvlib.core.jit import helper, lane_kernel
+from hrvlib.core.lanes import LANES, element, load, store
+from hrvlib.detect.candidates import extremes
 from hrvlib.detect.front_end import FrontEnd
 from hrvlib.detect.pauses import LONGEST_S
 
@@ -31,12 +33,15 @@ class PWaveFilter:
 
     def beats(self, smooth: Floats, positions: Ints, origin: int) -> Ints:
         """Drop the positions that hold a small wave like the one before the last beats."""
+        kept = np.ones(len(positions), dtype=np.bool_)
         settings = (origin, self.half, self.start, self.longest)
-        return positions[_are_beats(smooth, positions, *settings, self.recent)]
+        latest = _mark_beats(smooth, positions, *settings, self.recent, kept)
+        self.recent = self.recent[np.arange(latest, latest + _REMEMBERED_BEATS) % _REMEMBERED_BEATS]
+        return positions[kept]
 
 
-@kernel
-def _are_beats(
+@lane_kernel
+def _mark_beats(
     smooth: Floats,
     positions: Ints,
     origin: int,
@@ -44,50 +49,46 @@ def _are_beats(
     start: int,
     longest: float,
     recent: Floats,
-) -> Bools:
-    are_beats = np.ones(len(positions), dtype=np.bool_)
+    kept: Bools,
+) -> int:
+    """Use the rows of `recent` as a ring, and return that of the latest beat."""
+    width, latest = recent.shape[1], 0
     for beat in range(len(positions)):
         at = positions[beat]
-        low = high = smooth[at]
-        for i in range(at - half, at + half + 1):
-            low, high = min(low, smooth[i]), max(high, smooth[i])
-        small = origin + at - recent[0, _PLACE] < longest
-        for row in range(len(recent)):
-            small &= high - low < _MOST_SIZE * recent[row, _SIZE]
+        low, high = extremes(smooth, at - half, at + half + 1)
+        small = origin + at - element(recent, latest, _PLACE) < longest
+        for row in range(_REMEMBERED_BEATS):
+            small &= high - low < _MOST_SIZE * element(recent, row, _SIZE)
         if small:
             matches = 0
             for row in range(len(recent)):
                 wave, stretch = smooth[at - half : at + half + 1], recent[row, _STRETCH:]
                 matches += _least_misfit(wave, stretch) < _MOST_MISFIT
-            are_beats[beat] = 2 * matches < len(recent)
-        if are_beats[beat]:
-            for row in range(len(recent) - 1, 0, -1):
-                for k in range(recent.shape[1]):
-                    recent[row, k] = recent[row - 1, k]
-            recent[0, _PLACE], recent[0, _SIZE] = origin + at, high - low
-            for k in range(recent.shape[1] - _STRETCH):
-                recent[0, _STRETCH + k] = smooth[at - start + k]
-    return are_beats
+            kept[beat] = 2 * matches < _REMEMBERED_BEATS
+        if kept[beat]:
+            latest = latest - 1 if latest else _REMEMBERED_BEATS - 1
+            for k in range(0, width, LANES):
+                own = min(k, width - LANES)
+                store(recent, load(smooth, at - start - _STRETCH + own), latest, own)
+            recent[latest, _PLACE], recent[latest, _SIZE] = origin + at, high - low
+    return latest
 
 
-@kernel
+@helper
 def _least_misfit(wave: Floats, stretch: Floats) -> float:
-    """Give the least distance of a wave from any part of a stretch, over the wave's own length."""
-    least = np.inf
-    for lag in range(len(stretch) - len(wave) + 1):
-        least = min(least, _detrended_length(wave, stretch[lag:], 1.0))
-    return least / _detrended_length(wave, wave, 0.0)
+    """Give the least distance of a wave from any part of a stretch, over the wave's own length.
 
-
-@kernel
-def _detrended_length(wave: Floats, other: Floats, share: float) -> float:
-    """Give the length of `wave` less a share of `other`, once level and slope are removed."""
-    count, total, moment, squares = len(wave), 0.0, 0.0, 0.0
-    for k in range(count):
-        value = wave[k] - wave[0] - share * (other[k] - other[0])
-        total, moment, squares = (
-            total + value,
-            moment + value * (k - count // 2),
-            squares + value**2,
-        )
-    return math.sqrt(max(squares - total**2 / count - 12 * moment**2 / (count**3 - count), 0.0))
+    Level and slope are removed from both.
+    """
+    count, least, own = len(wave), np.inf, 0.0
+    for lag in range(-1, len(stretch) - count + 1):
+        level = moment = squares = 0.0
+        for k in range(count):
+            value = element(wave, k) - element(wave, 0)
+            if lag >= 0:
+                value -= element(stretch, lag + k) - element(stretch, lag)
+            level, moment = level + value, moment + value * (k - (count - 1) / 2)
+            squares += value * value
+        squares -= (level * level + 12 * moment * moment / (count * count - 1)) / count
+        own, least = (squares, least) if lag < 0 else (own, min(least, squares))
+    return math.sqrt(max(least, 0.0) / max(own, 0.0))

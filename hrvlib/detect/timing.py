@@ -9,17 +9,33 @@ import math
 import numpy as np
 
 from hrvlib.core.frozen import Floats, Ints
-from hrvlib.core.jit import kernel, vector_kernel
-from hrvlib.detect.candidates import clipped, vertex
+from hrvlib.core.jit import helper, lane_kernel
+from hrvlib.core.lanes import (
+    LANES,
+    Lanes,
+    counted,
+    element,
+    highest,
+    larger,
+    load,
+    repeated,
+    store,
+    total,
+    where,
+)
+from hrvlib.core.products import aligned
+from hrvlib.detect.candidates import clipped, extremes, vertex
 from hrvlib.detect.front_end import FrontEnd
 
 _HALF_WIDTH_S = 0.085
 _SEARCH_S = 0.06
 _TEMPLATES = 4
-_MEMORY_BEATS = 24
+_MEMORY_BEATS = 24.0
 _USE_DECAY = 0.99
 _SURELY_SAME, _SAME_SHAPE, _RELATED_SHAPE = 0.88, 0.8, 0.6
 _USES, _OFFSET = 0, 1
+# The kernels keep all in one matrix. Its first rows are the templates.
+_TAPER, _LEVEL, _SLOPE, _SNIPPET, _MATCHES, _ROWS = range(_TEMPLATES, _TEMPLATES + 6)
 # How much larger another deflection must be to become the centre, in a new template and in one
 # that is settled. Moving the centre puts a step in the beat times, so it is seldom worth it.
 _NEW_USES, _NEW_RATIO, _SETTLED_RATIO = 3, 1.5, 3.0
@@ -42,159 +58,162 @@ class Aligner:
 
     def align(self, smooth: Floats, positions: Ints) -> tuple[Floats, Floats]:
         """Give each beat's offset from its position, and its correlation with its template."""
-        return _align(smooth, positions, self.basis, self.reach, self.templates, self.habits)
+        width, found = self.basis.shape[1], np.empty((2, len(positions)))
+        # Rows end in at least eight zeros, so that no loop needs a remainder.
+        rows = aligned((_ROWS, width + -width % LANES + LANES))
+        rows[:] = 0
+        rows[_TAPER:_SNIPPET, :width], rows[:_TEMPLATES, :width] = self.basis, self.templates
+        _align(smooth, positions, rows, width, self.reach, self.habits, found)
+        self.templates[:] = rows[:_TEMPLATES, :width]
+        return found[0], found[1]
 
 
-@kernel
+@lane_kernel
 def _align(
-    smooth: Floats, positions: Ints, basis: Floats, reach: int, templates: Floats, habits: Floats
-) -> tuple[Floats, Floats]:
-    offsets, matches = np.empty(len(positions)), np.empty(len(positions))
-    snippet, scratch = np.empty(basis.shape[1]), np.empty(basis.shape[1])
-    middle = len(snippet) // 2
+    smooth: Floats,
+    positions: Ints,
+    rows: Floats,
+    width: int,
+    reach: int,
+    habits: Floats,
+    found: Floats,
+) -> None:
+    middle = width >> 1
     for beat in range(len(positions)):
         at = positions[beat]
         slot, offset, correlation = _TEMPLATES - 1, 0.0, _RELATED_SHAPE
         for t in range(_TEMPLATES):
-            if habits[t, _USES] > 0 and correlation < _SAME_SHAPE:
-                shift, alike = _fit_template(
-                    smooth, at, templates[t], basis, reach, snippet, scratch
-                )
-                if t == 0 and alike < _SAME_SHAPE:
+            if element(habits, t, _USES) > 0 and correlation < _SAME_SHAPE:
+                shift, alike = 0.0, 0.0
+                for trial in range(3):
+                    side = (2 * trial - 3) * reach if trial else 0
+                    far, there = _fit_template(smooth, at + side, rows, t, width, reach)
+                    if not trial or there > max(alike, _SURELY_SAME):
+                        shift, alike = side + far, there
                     # At a high rate, a tall P wave draws the bump of energy away from a small QRS.
-                    for side in (-reach, reach):
-                        far, there = _fit_template(
-                            smooth, at + side, templates[0], basis, reach, snippet, scratch
-                        )
-                        if there > max(alike, _SURELY_SAME):
-                            shift, alike = side + far, there
+                    if not trial and (t or alike >= _SAME_SHAPE):
+                        break
                 # A fair match at an odd place is one wave of another shape, not this one in noise.
-                in_place = abs(shift - habits[t, _OFFSET]) < reach / 2
+                in_place = abs(shift - element(habits, t, _OFFSET)) < reach / 2
                 if alike > correlation and (in_place or alike >= _SAME_SHAPE):
                     slot, offset, correlation = t, shift, alike
-        matches[beat] = correlation if habits[0, _USES] > 0 else 1.0
-        template, share = templates[slot], 1.0
-        if correlation == _RELATED_SHAPE or _off_centre(template, habits[slot, _USES], reach):
-            offsets[beat] = offset = _largest_deflection(smooth, at, basis, reach, snippet)
+        found[1, beat] = correlation if element(habits, 0, _USES) > 0 else 1.0
+        share, uses, peak = 1.0, element(habits, slot, _USES), element(rows, slot, middle)
+        # After a damaged first beat, a template may have settled on a minor wave.
+        low, high = extremes(rows[slot], middle - reach, middle + reach + 1)
+        off_centre = max(high, -low) > abs(peak) * (
+            _NEW_RATIO if uses < _NEW_USES else _SETTLED_RATIO
+        )
+        if correlation == _RELATED_SHAPE or off_centre:
+            _cut_snippet(smooth, at, 0.0, rows, width)
+            found[0, beat] = offset = _largest_deflection(smooth, at, rows[_SNIPPET], middle, reach)
             habits[slot, _USES] = 0.0
         else:
             # Learn the beat shifted towards the template's peak, to keep that in the middle.
-            offsets[beat], sign = offset, 1.0 if template[middle] >= 0 else -1.0
-            left, right = template[middle - 1], template[middle + 1]
-            offset += vertex(sign * left, sign * template[middle], sign * right)
-            share = (1 if correlation >= _SAME_SHAPE else 0.25) / min(
-                habits[slot, _USES] + 1, _MEMORY_BEATS
-            )
-        _cut_snippet(smooth, at, offset, basis, snippet)
-        for k in range(len(snippet)):
-            template[k] += share * (snippet[k] - template[k])
-        habits[slot, _OFFSET] += share * (offset - habits[slot, _OFFSET])
+            found[0, beat], sign = offset, 1.0 if peak >= 0 else -1.0
+            left, right = element(rows, slot, middle - 1), element(rows, slot, middle + 1)
+            offset += vertex(sign * left, sign * peak, sign * right)
+            share = (1.0 if correlation >= _SAME_SHAPE else 0.25) / min(uses + 1, _MEMORY_BEATS)
+        scale = _cut_snippet(smooth, at, offset, rows, width)
+        for k in range(0, width, LANES):
+            template = load(rows, slot, k)
+            store(rows, template + share * (scale * load(rows, _SNIPPET, k) - template), slot, k)
+        habits[slot, _OFFSET] += share * (offset - element(habits, slot, _OFFSET))
         for t in range(_TEMPLATES):
-            habits[t, _USES] = habits[t, _USES] * _USE_DECAY + (t == slot)
-        while slot and habits[slot, _USES] > habits[slot - 1, _USES]:
-            _move_up(templates, slot)
-            _move_up(habits, slot)
+            habits[t, _USES] = element(habits, t, _USES) * _USE_DECAY + (t == slot)
+        while slot and element(habits, slot, _USES) > element(habits, slot - 1, _USES):
+            for k in range(0, width, LANES):
+                template = load(rows, slot, k)
+                store(rows, load(rows, slot - 1, k), slot, k)
+                store(rows, template, slot - 1, k)
+            for k in range(2):
+                habits[slot, k], habits[slot - 1, k] = habits[slot - 1, k], habits[slot, k]
             slot -= 1
-    return offsets, matches
 
 
-@kernel
-def _off_centre(template: Floats, uses: float, reach: int) -> bool:
-    """Tell whether a template has settled on a minor wave, as after a damaged first beat."""
-    middle = len(template) // 2
-    limit = abs(template[middle]) * (_NEW_RATIO if uses < _NEW_USES else _SETTLED_RATIO)
-    largest = 0.0
-    for k in range(middle - reach, middle + reach + 1):
-        largest = max(largest, abs(template[k]))
-    return bool(largest > limit)
-
-
-@kernel
-def _move_up(rows: Floats, row: int) -> None:
-    for k in range(rows.shape[1]):
-        rows[row, k], rows[row - 1, k] = rows[row - 1, k], rows[row, k]
-
-
-@kernel
-def cubic_weights(u: float) -> tuple[float, float, float, float]:
-    """Weigh four samples to read the signal at `u` of the way from the second to the third."""
-    return (
-        -u * (u - 1) * (u - 2) / 6,
-        (u + 1) * (u - 1) * (u - 2) / 2,
-        -(u + 1) * u * (u - 2) / 2,
-        (u + 1) * u * (u - 1) / 6,
+@helper
+def cubic(values: Floats, first: int, u: float) -> Lanes:
+    """Read eight values from the `first`, each at `u` of the way to the next."""
+    outer, inner = u * (u - 1) * (1 / 6), (u + 1) * (u - 2) * 0.5
+    before = outer * (2 - u) * load(values, first - 1) + inner * (u - 1) * load(values, first)
+    return before + (
+        outer * (u + 1) * load(values, first + 2) - inner * u * load(values, first + 1)
     )
 
 
-@vector_kernel
-def _cut_snippet(smooth: Floats, at: int, offset: float, basis: Floats, snippet: Floats) -> float:
-    """Fill `snippet` with the tapered, detrended signal at unit length; return its own length."""
+@helper
+def _cut_snippet(smooth: Floats, at: int, offset: float, rows: Floats, width: int) -> float:
+    """Fill the snippet's row with the tapered, detrended signal; return one over its length."""
     whole = math.floor(offset)
-    w0, w1, w2, w3 = cubic_weights(offset - whole)
-    x = smooth[at + whole - len(snippet) // 2 - 1 :]
-    level = slope = length = 0.0
-    for k in range(len(snippet)):
-        snippet[k] = basis[0, k] * (w0 * x[k] + w1 * x[k + 1] + w2 * x[k + 2] + w3 * x[k + 3])
-        level += snippet[k] * basis[1, k]
-        slope += snippet[k] * basis[2, k]
-    for k in range(len(snippet)):
-        snippet[k] -= level * basis[1, k] + slope * basis[2, k]
-        length += snippet[k] ** 2
-    length = math.sqrt(length) + 1e-300
-    scale = 1 / length
-    for k in range(len(snippet)):
-        snippet[k] *= scale
-    return length
+    levels = slopes = squares = repeated(0.0)
+    for k in range(0, width, LANES):
+        wave = load(rows, _TAPER, k) * cubic(smooth, at + whole - (width >> 1) + k, offset - whole)
+        levels, slopes = (
+            levels + wave * load(rows, _LEVEL, k),
+            slopes + wave * load(rows, _SLOPE, k),
+        )
+        store(rows, wave, _SNIPPET, k)
+    level, slope = total(levels), total(slopes)
+    for k in range(0, width, LANES):
+        wave = (
+            load(rows, _SNIPPET, k) - level * load(rows, _LEVEL, k) - slope * load(rows, _SLOPE, k)
+        )
+        squares += wave * wave
+        store(rows, wave, _SNIPPET, k)
+    return 1 / (math.sqrt(total(squares)) + 1e-300)
 
 
-@vector_kernel
+@helper
 def _fit_template(
-    smooth: Floats,
-    at: int,
-    template: Floats,
-    basis: Floats,
-    reach: int,
-    snippet: Floats,
-    scratch: Floats,
+    smooth: Floats, at: int, rows: Floats, t: int, width: int, reach: int
 ) -> tuple[float, float]:
-    """Give the offset at which the signal best matches a template, and their correlation."""
-    width, power = len(template), 1e-300
-    for k in range(width):
-        scratch[k] = template[k] * basis[0, k]
-        power += template[k] ** 2
-    x = smooth[at - reach - 1 - width // 2 :]
-    best, offset, earlier, previous = -np.inf, 0.0, 0.0, 0.0
-    for lag in range(2 * reach + 3):
-        match = 0.0
-        for k in range(width):
-            match += scratch[k] * x[k + lag]
-        if lag >= 2 and previous > best:
-            best, offset = previous, lag - reach - 2 + vertex(earlier, previous, match)
-        earlier, previous = previous, match
+    """Give the offset at which the signal best matches template `t`, and their correlation."""
+    first, best = at - reach - 1 - (width >> 1), repeated(-np.inf)
+    for k in range(0, width, LANES):
+        store(rows, load(rows, t, k) * load(rows, _TAPER, k), _SNIPPET, k)
+    for lag in range(0, 2 * reach + 3, LANES):
+        even, odd = repeated(0.0), repeated(0.0)
+        for k in range(0, width, 2):
+            even += element(rows, _SNIPPET, k) * load(smooth, first + lag + k)
+            odd += element(rows, _SNIPPET, k + 1) * load(smooth, first + lag + k + 1)
+        store(rows, even + odd, _MATCHES, lag)
+        best = larger(where(abs(counted(lag - reach - 1)) < reach + 1, even + odd, best), best)
+    top, lag = highest(best), 1
+    while lag <= 2 * reach and element(rows, _MATCHES, lag) < top:
+        lag += 1
+    earlier, later = element(rows, _MATCHES, lag - 1), element(rows, _MATCHES, lag + 1)
+    offset = lag - reach - 1 + vertex(earlier, top, later)
 
     # The parabola is biased by the taper and the grid. A Gauss-Newton step on the residual is not.
-    _cut_snippet(smooth, at, offset, basis, snippet)
-    gain = 0.0
-    for k in range(width):
-        gain += snippet[k] * template[k] / power
-    pull = stiffness = 0.0
-    for k in range(2, width - 2):
-        slope = (8 * (template[k + 1] - template[k - 1]) - template[k + 2] + template[k - 2]) / 12
-        pull += (snippet[k] - gain * template[k]) * slope
-        stiffness += gain * slope * slope
+    scale = _cut_snippet(smooth, at, offset, rows, width)
+    powers = shared = pulls = own_pulls = stiffnesses = repeated(0.0)
+    for k in range(0, width, LANES):
+        template = load(rows, t, k)
+        powers, shared = powers + template * template, shared + template * load(rows, _SNIPPET, k)
+        slope = 8 * (load(rows, t, k + 3) - load(rows, t, k + 1)) - load(rows, t, k + 4) + template
+        slope = where(counted(k + 4) < width, slope * (1 / 12), 0.0)
+        pulls, own_pulls = (
+            pulls + slope * load(rows, _SNIPPET, k + 2),
+            own_pulls + slope * load(rows, t, k + 2),
+        )
+        stiffnesses += slope * slope
+    power = total(powers) + 1e-300
+    gain = scale * total(shared) / power
+    stiffness = gain * total(stiffnesses)
     if stiffness > 0:
-        offset -= clipped(pull / stiffness, 0.5)
+        offset -= clipped(total(scale * pulls - gain * own_pulls) / stiffness, 0.5)
     return offset, gain * math.sqrt(power)
 
 
-@kernel
-def _largest_deflection(smooth: Floats, at: int, basis: Floats, reach: int, wave: Floats) -> float:
-    _cut_snippet(smooth, at, 0.0, basis, wave)
-    peak = middle = len(wave) // 2
+@helper
+def _largest_deflection(smooth: Floats, at: int, wave: Floats, middle: int, reach: int) -> float:
+    peak = middle
     for k in range(middle - reach, middle + reach + 1):
-        if abs(wave[k]) > abs(wave[peak]):
+        if abs(element(wave, k)) > abs(element(wave, peak)):
             peak = k
-    sign, i = (1.0 if wave[peak] >= 0 else -1.0), at + peak - middle
+    sign, i = (1.0 if element(wave, peak) >= 0 else -1.0), at + peak - middle
     # The taper pulls the peak towards the middle, so finish the climb on the signal itself.
-    i += (sign * smooth[i + 1] > sign * smooth[i]) - (sign * smooth[i - 1] > sign * smooth[i])
-    return float(i - at + vertex(sign * smooth[i - 1], sign * smooth[i], sign * smooth[i + 1]))
+    here = sign * element(smooth, i)
+    i += (sign * element(smooth, i + 1) > here) - (sign * element(smooth, i - 1) > here)
+    before, after = sign * element(smooth, i - 1), sign * element(smooth, i + 1)
+    return float(i - at + vertex(before, sign * element(smooth, i), after))

@@ -115,12 +115,12 @@ def durations_ms(fiducials: Fiducials, rr_ms: Floats) -> dict[str, Floats]:
     return found
 
 
-def st_levels(strip: Strip, fiducials: Fiducials, cycle_s: float) -> Floats:
+def st_levels(strip: Strip, fiducials: Fiducials, cycle_s: float | Floats) -> Floats:
     """Give a row for each of `ST_NAMES`, in the signal's unit, against the isoelectric line."""
     times_s = fiducials["qrs_offset_s"] + _ST_LAGS_S[:, None]
     knots_s, knot_levels = pr_knots(strip, fiducials["qrs_onset_s"], grid_step_s(cycle_s))
-    levels = strip.level(times_s.ravel(), _ST_WIDTH_S).reshape(times_s.shape)
-    levels -= baseline(knots_s, knot_levels, times_s)
+    levels = strip.level(times_s, _ST_WIDTH_S)
+    levels -= knot_levels if strip.lone else baseline(knots_s, knot_levels, times_s)
     levels[:, np.isnan(knot_levels)] = np.nan
     return np.vstack([levels, (levels[1] - levels[0]) / (_ST_LAGS_S[1] - _ST_LAGS_S[0])])
 

@@ -129,6 +129,6 @@ def fiducials_of(
     """Delineate beats that lie close together. They still have to be put in order."""
     found = []
     for lead in leads:
-        points_s = placed([Stretch(strip_around(lead, times_s), times_s, cycle_s)], method, t_end)
+        points_s = placed(Stretch(strip_around(lead, times_s), times_s, cycle_s), method, t_end)
         found.append(dict(zip(FIDUCIALS, points_s, strict=True)))
     return across_leads(found)

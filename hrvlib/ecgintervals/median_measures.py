@@ -1,6 +1,6 @@
 """The median beats of many windows, delineated together, and their intervals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from hrvlib.ecgintervals import beat_intervals
 from hrvlib.ecgintervals.averaging import LEAST_BEATS, Template, steady_beats, template_of
 from hrvlib.ecgintervals.cycles import Stretch
 from hrvlib.ecgintervals.global_limits import across_leads
-from hrvlib.ecgintervals.ordering import put_in_order
+from hrvlib.ecgintervals.ordering import put_each_in_order
 from hrvlib.ecgintervals.placing import placed
 from hrvlib.ecgintervals.species import (
     FOR_HUMANS,
@@ -21,15 +21,13 @@ from hrvlib.ecgintervals.species import (
     TOO_FAST,
     is_too_fast,
 )
-from hrvlib.ecgintervals.strip import strip_around
+from hrvlib.ecgintervals.strip import LoneBeats
 from hrvlib.ecgintervals.waves import FIDUCIALS, Fiducials
 
 # Beyond these heights of a QRS, the file's unit cannot be right.
 _PLAUSIBLE_MV = (0.02, 20.0)
-# Beats this far apart have no say in the order of each other's waves.
-_APART_S = 8.0
 # A larger pass of the network would start the threads of BLAS.
-_MOST_AT_ONCE = 64
+_MOST_AT_ONCE = 128
 
 
 class Medians(NamedTuple):
@@ -55,20 +53,18 @@ def medians_of(
         *cause("the beats are too noisy or unlike for a median beat", np.isnan(cycles_s)),
         *cause(TOO_FAST, too_fast),
     ]
-    stretches = {
-        (lead, window): Stretch(
-            strip_around(one.signal, -one.times_s[:1]), -one.times_s[:1], one.cycle_s
-        )
-        for window, own in enumerate(templates)
-        for lead, one in enumerate(own)
-        if one and not too_fast[window]
-    }
-    fiducials = _fiducials(stretches, len(leads), len(templates), method, t_end)
+    usable = [
+        [None if fast else one for one in own]
+        for own, fast in zip(templates, too_fast, strict=True)
+    ]
+    by_lead = [[own[lead] for own in usable] for lead in range(len(leads))]
+    fiducials = across_leads([_fiducials(own, method, t_end) for own in by_lead])
+    put_each_in_order(fiducials, 0.0)
     values = {
         "qt_rr_ms": 1000 * cycles_s,
         **beat_intervals.durations_ms(fiducials, 1000 * cycles_s),
     }
-    levels_mv, no_levels = _st_levels_mv([own[0] for own in templates], stretches, fiducials)
+    levels_mv, no_levels = _st_levels_mv(leads[0], by_lead[0], fiducials)
     found, no_qrs = Columns(len(templates)), np.isnan(values["qrs_ms"])
     for name, column in (
         values | dict(zip(beat_intervals.ST_NAMES, levels_mv, strict=True))
@@ -84,41 +80,36 @@ def medians_of(
     return Medians(templates, fiducials, found)
 
 
-def _fiducials(
-    stretches: dict[tuple[int, int], Stretch], leads: int, windows: int, method: str, t_end: str
-) -> Fiducials:
-    """Delineate the templates, which are given by lead and window, and join the leads' limits."""
-    points_s, places = np.full((leads, len(FIDUCIALS), windows), np.nan), list(stretches)
-    for first in range(0, len(places), _MOST_AT_ONCE):
-        own = places[first : first + _MOST_AT_ONCE]
-        found_s = placed([stretches[place] for place in own], method, t_end)
-        lead, window = np.transpose(own)
-        points_s[lead, :, window] = found_s.T - [stretches[place].times_s for place in own]
-    joined = across_leads([dict(zip(FIDUCIALS, rows_s, strict=True)) for rows_s in points_s])
-    beats_s = _APART_S * np.arange(windows, dtype=np.float64)
-    joined = {name: times_s + beats_s for name, times_s in joined.items()}
-    put_in_order(joined, beats_s)
-    return {name: times_s - beats_s for name, times_s in joined.items()}
+def _stretches(templates: list[Template | None]) -> Iterator[tuple[list[int], Floats, Stretch]]:
+    """Yield some windows that have a template, the rows of those, and their stretch."""
+    known = [(window, one) for window, one in enumerate(templates) if one]
+    for first in range(0, len(known), _MOST_AT_ONCE):
+        windows, own = zip(*known[first : first + _MOST_AT_ONCE], strict=True)
+        rows = np.array([one.signal[:] for one in own])
+        fs, times_s, cycles_s = np.array(
+            [(one.signal.fs, -one.times_s[0], one.cycle_s) for one in own]
+        ).T
+        yield list(windows), rows, Stretch(LoneBeats(rows, fs), times_s, cycles_s)
+
+
+def _fiducials(templates: list[Template | None], method: str, t_end: str) -> Fiducials:
+    """Delineate one lead's templates, in seconds from their beats."""
+    points_s = np.full((len(FIDUCIALS), len(templates)), np.nan)
+    for windows, _, stretch in _stretches(templates):
+        points_s[:, windows] = placed(stretch, method, t_end) - stretch.times_s
+    return dict(zip(FIDUCIALS, points_s, strict=True))
 
 
 def _st_levels_mv(
-    first_lead: list[Template | None],
-    stretches: dict[tuple[int, int], Stretch],
-    fiducials: Fiducials,
+    lead: Signal, first_lead: list[Template | None], fiducials: Fiducials
 ) -> tuple[Floats, Causes]:
     levels_mv = np.full((len(beat_intervals.ST_NAMES), len(first_lead)), np.nan)
     heights_mv = np.full(len(first_lead), np.nan)
-    for window, template in enumerate(first_lead):
-        gain = template and beat_intervals.mv_per_unit(template.signal)
-        if template and gain and (stretch := stretches.get((0, window))):
-            heights_mv[window] = gain * np.ptp(template.signal[:])
-            own = {
-                name: fiducials[name][window] + stretch.times_s
-                for name in ("qrs_onset_s", "qrs_offset_s")
-            }
-            levels_mv[:, window] = (
-                gain * beat_intervals.st_levels(stretch.strip, own, stretch.cycle_s)[:, 0]
-            )
+    if gain := beat_intervals.mv_per_unit(lead):
+        for windows, rows, (strip, times_s, cycles_s) in _stretches(first_lead):
+            own = {name: points_s[windows] + times_s for name, points_s in fiducials.items()}
+            heights_mv[windows] = gain * np.ptp(rows, axis=1)
+            levels_mv[:, windows] = gain * beat_intervals.st_levels(strip, own, cycles_s)
     implausible = (heights_mv < _PLAUSIBLE_MV[0]) | (heights_mv > _PLAUSIBLE_MV[1])
     return levels_mv, [
         *cause(

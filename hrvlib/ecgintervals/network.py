@@ -7,7 +7,7 @@ import numpy as np
 
 from hrvlib.core.frozen import Floats, Floats32
 from hrvlib.core.jit import vector_kernel
-from hrvlib.detect.network import Network, load
+from hrvlib.detect.network import Layers, stored_layers
 from hrvlib.ecgintervals.cycles import CENTRE, POINTS, Cycles
 
 # Where on the grid each fiducial point may lie, in multiples of four points.
@@ -27,7 +27,7 @@ _PEAK_SHARPNESS = 4
 
 def place(cycles: Cycles) -> Floats:
     """Give a row for each fiducial point, its expected place in grid points from the beat."""
-    layers, skips = load("delineator"), []
+    layers, skips = stored_layers("delineator"), []
     values = _convolved(layers["stem"][0], features(cycles.own, cycles.typical), 2)
     for layer in layers["down"]:
         skips.append(values)
@@ -52,7 +52,7 @@ def place(cycles: Cycles) -> Floats:
     return positions
 
 
-def _let_whole_cycle_in(layers: Network, values: Floats32) -> Floats32:
+def _let_whole_cycle_in(layers: Layers, values: Floats32) -> Floats32:
     """Add to each part of the cycle what all show, and give the log odds of a P and a T wave."""
     gather, scatter, presence = layers
     parts, channels, _ = values.shape

@@ -5,7 +5,7 @@ import numpy as np
 from hrvlib.core.frozen import Bools, Floats
 from hrvlib.ecgintervals.waves import FIDUCIALS, P_FIDUCIALS, QRS_FIDUCIALS, T_FIDUCIALS, Fiducials
 
-_APART_S = 1e-4
+_APART_S, _LONE_S = 1e-4, 8.0
 
 
 def put_in_order(fiducials: Fiducials, times_s: Floats) -> None:
@@ -30,6 +30,15 @@ def put_in_order(fiducials: Fiducials, times_s: Floats) -> None:
     overlap = p_onset_s <= t_end_s
     t_end_s[overlap] = (t_end_s[overlap] + p_onset_s[overlap]) / 2
     p_onset_s[overlap] = t_end_s[overlap] + _APART_S
+
+
+def put_each_in_order(fiducials: Fiducials, times_s: Floats | float) -> None:
+    """Do the same for lone beats, which have no say in the order of each other's waves."""
+    moves_s = _LONE_S * np.arange(len(fiducials["qrs_onset_s"]), dtype=np.float64)
+    moved = {name: points_s + moves_s for name, points_s in fiducials.items()}
+    put_in_order(moved, times_s + moves_s)
+    for name, points_s in moved.items():
+        fiducials[name][:] = points_s - moves_s
 
 
 def drop(fiducials: Fiducials, names: tuple[str, ...], where: Bools) -> None:

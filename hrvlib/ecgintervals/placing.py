@@ -1,14 +1,12 @@
-"""Place the fiducial points of the beats of many strips, in one pass of the network."""
-
-from collections.abc import Sequence
+"""Place the fiducial points of the beats of a strip, in one pass of the network."""
 
 import numpy as np
 
 from hrvlib.core.frozen import Floats
 from hrvlib.ecgintervals import network, wavelet
-from hrvlib.ecgintervals.cycles import CENTRE, Stretch, cut_cycles, joined
+from hrvlib.ecgintervals.cycles import CENTRE, Cycles, Stretch, cut_cycles
 from hrvlib.ecgintervals.deflections import larger_lobes, q_r_s
-from hrvlib.ecgintervals.ordering import put_in_order
+from hrvlib.ecgintervals.ordering import put_each_in_order, put_in_order
 from hrvlib.ecgintervals.qrs_limits import refined
 from hrvlib.ecgintervals.tangent import tangent_ends_s
 from hrvlib.ecgintervals.waves import FIDUCIALS
@@ -19,29 +17,32 @@ _PART_OF_POINT = np.repeat(np.arange(len(_PARTS)), (3, 2, 1, 2, 3))
 _BEAT_PART = 2
 
 
-def placed(stretches: Sequence[Stretch], method: str, t_end: str) -> Floats:
-    """Give a row of times for each of `FIDUCIALS`, with the stretches' beats end to end."""
-    each = [cut_cycles(one.strip, one.times_s, one.step_s) for one in stretches]
-    cycles = joined(each)
-    if method == "wavelet":
-        pairs = zip(each, stretches, strict=True)
-        limits = np.hstack([wavelet.place(own, one.cycle_s) for own, one in pairs])
-    else:
+def placed(stretch: Stretch, method: str, t_end: str) -> Floats:
+    """Give a row of times for each of `FIDUCIALS`."""
+    cycles = cut_cycles(stretch.strip, stretch.times_s, stretch.step_s)
+    if method != "wavelet":
         limits = network.place(cycles)
-        limits[3:5] = refined(stretches, limits[3:5])
+        limits[3:5] = refined(stretch, limits[3:5])
+    elif isinstance(stretch.cycle_s, np.ndarray):
+        each = zip(cycles.own[:, None], stretch.cycle_s.tolist(), strict=True)
+        limits = np.hstack([wavelet.place(Cycles(own, own), cycle_s) for own, cycle_s in each])
+    else:
+        limits = wavelet.place(cycles, stretch.cycle_s)
     peaks = q_r_s(cycles.typical, limits[3] + CENTRE, limits[4] + CENTRE) - CENTRE
     limits[6] = larger_lobes(cycles.typical, limits[5:] + CENTRE) - CENTRE
     # A stretch without any deflection holds no beat, whatever was said of it.
     limits[:, np.ptp(cycles.own[:, CENTRE - 16 : CENTRE + 16], axis=1) == 0] = np.nan
-    found, first = np.concatenate([limits[:4], peaks, limits[4:]]), 0
-    for stretch in stretches:
-        own = found[:, first : (first := first + len(stretch.times_s))]
-        own[:] = stretch.times_s + stretch.step_s * own
-        _drop_cut_off(own, stretch)
-        if t_end == "tangent":
-            fiducials = dict(zip(FIDUCIALS, own, strict=True))
+    found: Floats = stretch.times_s + stretch.step_s * np.concatenate(
+        [limits[:4], peaks, limits[4:]]
+    )
+    _drop_cut_off(found, stretch)
+    if t_end == "tangent":
+        fiducials = dict(zip(FIDUCIALS, found, strict=True))
+        if stretch.strip.lone:
+            put_each_in_order(fiducials, stretch.times_s)
+        else:
             put_in_order(fiducials, stretch.times_s)
-            own[-1] = tangent_ends_s(stretch.strip, fiducials, stretch.step_s)
+        found[-1] = tangent_ends_s(stretch.strip, fiducials, stretch.step_s)
     return found
 
 

@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from hrvlib.core import Signal
-from hrvlib.core.frozen import Bools, Floats, Floats32
-from hrvlib.core.jit import kernel, ordered_kernel
-from hrvlib.detect.front_end import of_real_size
+from hrvlib.core.frozen import Bools, Floats, Floats32, Ints
+from hrvlib.core.jit import as_input, lane_kernel
+from hrvlib.core.lanes import LANES, counted, floored, larger, load, pairs, prefetch, smaller, store
+from hrvlib.detect.front_end import LARGEST, of_real_size, read_block
 
 _MAINS_HZ = (50, 60)
 _FLANKS_HZ = (0, -4, -2, 2, 4)
@@ -22,47 +23,61 @@ class Strip:
     Whatever is missing, or lies beyond the signal, is bridged, and `is_whole` tells where.
     """
 
+    # Whether the last axis of all times runs over beats that have nothing to do with each other.
+    lone = False
+
     def __init__(self, signal: Signal, start_s: float, end_s: float) -> None:
-        self.fs = signal.fs
         second = max(round(signal.fs), 1)
-        self._first = (math.floor(start_s * signal.fs) - 2) // second * second
+        first = (math.floor(start_s * signal.fs) - 2) // second * second
         stop = -(-(math.ceil(end_s * signal.fs) + 3) // second) * second
-        low, high = max(self._first, 0), min(stop, len(signal))
-        samples = np.empty(stop - self._first)
-        samples[: low - self._first] = samples[max(high - self._first, 0) :] = np.nan
-        if high > low:
-            samples[low - self._first : high - self._first] = signal[low:high]
-        known = np.isfinite(samples)
-        self._missing = (~known).nonzero()[0]
-        if len(self._missing) == len(samples):
-            samples[:] = 0
-        elif len(self._missing):
-            beside = (known[1:] != known[:-1]).nonzero()[0]
-            beside += known[beside + 1]
-            samples[self._missing] = np.interp(self._missing, beside, samples[beside])
-        samples -= of_real_size(samples)[0]
-        _remove_hum(samples.reshape(-1, second), signal.fs)
-        self._area = _running_total(samples)
+        self._fs: float | Floats = signal.fs
+        self._first: int | Ints = first
+        self._area, self._missing = np.empty(stop - first + 1), np.empty(0, dtype=np.int64)
+        samples = read_block(signal, first, stop) if 0 <= first < stop <= len(signal) else None
+        if samples is None or not _running_total(samples, self._area) < LARGEST:
+            samples, self._missing = _bridged(signal, first, stop)
+            _running_total(samples, self._area)
+        _remove_hum(samples.reshape(-1, second), signal.fs, self._area[1:].reshape(-1, second))
 
     def cut(self, starts_s: Floats, step_s: float | Floats, count: int) -> Floats32:
         """Give a row for each start: the signal's mean over each of `count` steps, centred."""
-        steps = np.full(len(starts_s), step_s) * self.fs
-        return _means(self._area, starts_s * self.fs - self._first + 0.5 - steps / 2, steps, count)
+        steps = np.full(starts_s.shape, step_s * self._fs)
+        starts = starts_s * self._fs - self._first + 0.5 - steps / 2
+        means = np.empty(starts.size * count + LANES, dtype=np.float32)
+        _means(self._area, starts.ravel(), steps.ravel(), count, np.empty(count + 2 * LANES), means)
+        return means[:-LANES].reshape(*starts.shape, count)
 
-    def level(self, times_s: Floats, width_s: float) -> Floats:
+    def level(self, times_s: Floats, width_s: float | Floats) -> Floats:
         """Give the mean over `width_s` around each time, or NaN where a sample is missing."""
         whole = self.is_whole(times_s - width_s / 2, times_s + width_s / 2)
-        levels = np.full(len(times_s), np.nan)
-        levels[whole] = self.cut(times_s[whole], width_s, 1)[:, 0]
-        return levels
+        return np.where(whole, self.cut(times_s, width_s, 1)[..., 0], np.float64(np.nan))
 
     def is_whole(self, starts_s: Floats, ends_s: Floats) -> Bools:
         """Tell for each stretch whether all its samples are there. NaN limits give False."""
-        firsts, lasts = starts_s * self.fs - self._first, ends_s * self.fs - self._first
+        firsts, lasts = starts_s * self._fs - self._first, ends_s * self._fs - self._first
         whole: Bools = (firsts >= 0) & (lasts < len(self._area) - 1)
         if len(self._missing):
             before = self._missing.searchsorted(firsts - 1, side="right")
             whole &= before == self._missing.searchsorted(lasts + 1)
+        return whole
+
+
+class LoneBeats(Strip):
+    """Rows of samples, each with one beat, its own rate, and times from its own first sample."""
+
+    lone = True
+
+    def __init__(self, rows: Floats, fs: Floats) -> None:
+        count, length = rows.shape
+        # Each row's ends are held for half its length, which is further than any cut reaches.
+        held = np.pad(rows - rows[:, :1], ((0, 0), (length // 2, length // 2)), mode="edge")
+        self._area, self._fs = np.append(0.0, held.cumsum(axis=1)), fs
+        self._first = -held.shape[1] * np.arange(count) - length // 2
+        self._length = length
+
+    def is_whole(self, starts_s: Floats, ends_s: Floats) -> Bools:
+        """Tell for each stretch whether it lies within its row."""
+        whole: Bools = (starts_s >= 0) & (ends_s * self._fs <= self._length - 1)
         return whole
 
 
@@ -81,52 +96,89 @@ def batches(times_s: Floats, most: int) -> list[slice]:
     return found
 
 
-def _remove_hum(seconds: Floats, fs: float) -> None:
-    """Subtract each second's sinusoid at a mains frequency that stands out of the spectrum."""
+def _bridged(signal: Signal, first: int, stop: int) -> tuple[Floats, Ints]:
+    """Give samples with straight lines where there are none, and those places."""
+    samples, low, high = np.full(stop - first, np.nan), max(first, 0), min(stop, len(signal))
+    if high > low:
+        samples[low - first : high - first] = signal[low:high]
+    known = np.isfinite(samples)
+    missing = (~known).nonzero()[0]
+    if len(missing) == len(samples):
+        samples[:] = 0
+    elif len(missing):
+        beside = (known[1:] != known[:-1]).nonzero()[0]
+        beside += known[beside + 1]
+        samples[missing] = np.interp(missing, beside, samples[beside])
+    return as_input(of_real_size(samples)), missing
+
+
+def _remove_hum(seconds: Floats, fs: float, area: Floats) -> None:
+    """Take each second's sinusoid out of the running total, if its frequency stands out."""
     # A few seconds tell whether there is any, which spares most recordings the rest.
-    sampled = seconds[:: max(len(seconds) // 12, 1)]
+    sampled = seconds[:: max(len(seconds) // 12, 1)] - seconds[0, 0]
     for mains_hz in _MAINS_HZ:
         if mains_hz + max(_FLANKS_HZ) <= fs / 2:
-            sinusoids, probes = _sinusoids(seconds.shape[1], fs, mains_hz)
-            powers = np.square(sampled @ probes).sum(axis=0).reshape(-1, 2).sum(axis=1)
-            if powers[0] > _HUM_OVER_FLANKS * powers[1:].max():
-                seconds -= (seconds @ probes[:, :2]) @ sinusoids[:, :2].T
+            totals, probes = _sinusoids(seconds.shape[1], fs, mains_hz)
+            powers = np.square(sampled @ probes).sum(axis=0).tolist()
+            mains, *flanks = map(sum, zip(powers[::2], powers[1::2], strict=True))
+            if mains > _HUM_OVER_FLANKS * max(flanks):
+                amplitudes = seconds @ probes[:, :2] - seconds[0, 0] * probes[:, :2].sum(axis=0)
+                _subtract_seconds(amplitudes, totals, area)
 
 
-@lru_cache(maxsize=8)  # Every median beat has a rate of its own.
+@lru_cache(maxsize=8)
 def _sinusoids(count: int, fs: float, mains_hz: int) -> tuple[Floats, Floats]:
-    """Give cosine and sine at the mains and beside it, and the same tapered to give amplitudes."""
+    """Give running totals of the mains' cosine and sine; and, tapered, those and their flanks."""
     turns = np.empty((count, len(_FLANKS_HZ)), dtype=np.complex128)
     turns[:1], turns[1:] = 1, np.exp(2j * np.pi * (mains_hz + np.array(_FLANKS_HZ)) / fs)
     sinusoids = turns.cumprod(axis=0).view(np.float64)
     taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
-    return sinusoids, sinusoids * (2 * taper / taper.sum())[:, None]
+    return np.cumsum(sinusoids.T[:2].copy(), axis=1), sinusoids * (2 * taper / taper.sum())[:, None]
 
 
-@kernel
-def _running_total(samples: Floats) -> Floats:
-    area = np.empty(len(samples) + 1)
+@lane_kernel
+def _subtract_seconds(amplitudes: Floats, totals: Floats, area: Floats) -> None:
+    earlier = 0.0
+    for second in range(len(area)):
+        cosine, sine = amplitudes[second, 0], amplitudes[second, 1]
+        for i in range(area.shape[1]):
+            area[second, i] -= earlier + cosine * totals[0, i] + sine * totals[1, i]
+        earlier += cosine * totals[0, -1] + sine * totals[1, -1]
+
+
+@lane_kernel
+def _running_total(samples: Floats, area: Floats) -> float:
+    """Add up the departures from the first sample. Return a bound on their size, or NaN."""
     total = area[0] = 0.0
+    level, bound = samples[0], abs(samples[0])
     for i in range(len(samples)):
-        total += samples[i]
+        prefetch(samples, i + 512)
+        departure = samples[i] - level
+        total, bound = total + departure, bound + abs(departure)
         area[i + 1] = total
-    return area
+    return float(bound)
 
 
-@ordered_kernel
-def _means(area: Floats, starts: Floats, steps: Floats, count: int) -> Floats32:
-    """Difference a cubic through the running total: this interpolates up and averages down."""
-    means, totals = np.empty((len(starts), count), dtype=np.float32), np.empty(count + 1)
+@lane_kernel
+def _means(
+    area: Floats, starts: Floats, steps: Floats, count: int, totals: Floats, means: Floats32
+) -> None:
+    """Difference a cubic through the running total: this interpolates up and averages down.
+
+    Lanes beyond a row are overwritten by the next.
+    """
     last = len(area) - 2.000001
     for row in range(len(starts)):
-        start, step, per_step = starts[row], steps[row], 1 / steps[row]
-        for i in range(count + 1):
-            at = min(max(start + i * step, 1.0), last)
-            k = int(at)
-            u, a, b = at - k, area[np.uint64(k - 1)], area[np.uint64(k)]
-            c, d = area[np.uint64(k + 1)], area[np.uint64(k + 2)]
+        for i in range(0, count + 1, LANES):
+            at = smaller(larger(starts[row] + counted(i) * steps[row], 1.0), last)
+            (a, b), (c, d), u = (
+                pairs(area, -1, floored(at)),
+                pairs(area, 1, floored(at)),
+                at - floored(at),
+            )
             cubic = c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a))
-            totals[i] = b + 0.5 * u * cubic
-        for i in range(count):
-            means[row, i] = (totals[i + 1] - totals[i]) * per_step
-    return means
+            store(totals, b + 0.5 * u * cubic, i)
+        for i in range(0, count, LANES):
+            store(
+                means, (load(totals, i + 1) - load(totals, i)) * (1 / steps[row]), row * count + i
+            )

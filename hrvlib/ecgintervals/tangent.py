@@ -13,17 +13,17 @@ _STEPS, _REACH = 32, 4
 _LEAST_LOBE = 0.3
 
 
-def tangent_ends_s(strip: Strip, fiducials: Fiducials, step_s: float) -> Floats:
+def tangent_ends_s(strip: Strip, fiducials: Fiducials, step_s: float | Floats) -> Floats:
     """Follow the steepest tangent of the T wave's last limb down to the isoelectric line."""
-    ends_s = np.full(len(fiducials["t_end_s"]), np.nan)
-    known = np.isfinite(fiducials["t_end_s"])
-    peaks_s = fiducials["t_peak_s"][known]
-    steps_s = (fiducials["t_end_s"][known] - peaks_s) / _STEPS
-    points = np.arange(-_REACH, _STEPS + _REACH + 1)
-    knots = pr_knots(strip, fiducials["qrs_onset_s"], step_s)
-    limbs = strip.cut(peaks_s - _REACH * steps_s, steps_s, len(points)) - baseline(
-        *knots, peaks_s[:, None] + steps_s[:, None] * points
+    peaks_s = fiducials["t_peak_s"]
+    steps_s, points = (
+        (fiducials["t_end_s"] - peaks_s) / _STEPS,
+        np.arange(-_REACH, _STEPS + _REACH + 1),
     )
+    knots_s, line = pr_knots(strip, fiducials["qrs_onset_s"], step_s)
+    times_s = peaks_s[:, None] + steps_s[:, None] * points
+    line = line[:, None] if strip.lone else baseline(knots_s, line, times_s)
+    limbs = strip.cut(peaks_s - _REACH * steps_s, steps_s, len(points)) - line
     patches, lags = sliding_window_view(limbs, 2 * _REACH + 1, axis=1), points[: 2 * _REACH + 1]
     levels, slopes = patches.mean(axis=2), patches @ (lags / np.square(lags).sum())
 
@@ -35,5 +35,4 @@ def tangent_ends_s(strip: Strip, fiducials: Fiducials, step_s: float) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         crossing = steepest - levels[rows, steepest] / slopes[rows, steepest]
     meets = (crossing > 0) & (crossing < 2 * _STEPS)
-    ends_s[known] = np.where(meets, peaks_s + crossing * steps_s, np.nan)
-    return ends_s
+    return np.where(meets, peaks_s + crossing * steps_s, np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hrvlib.core.frozen import Floats
 from hrvlib.core.jit import kernel
-from hrvlib.ecgintervals.cycles import CENTRE, POINTS, Cycles
+from hrvlib.ecgintervals.cycles import CENTRE, POINTS, Cycles, grid_step_s
 
 # In grid points, which are the paper's samples at 250 Hz for a heart at rest.
 _QRS_REACH, _NEXT_SLOPE, _P_ROOM = 30, 12, 44
@@ -17,7 +17,7 @@ def place(cycles: Cycles, cycle_s: float) -> Floats:
     own = cycles.own.astype(np.float64)
     qrs, slow, slowest = (own @ _transform(level) for level in (2, 4, 5))
     # The filters have an even length, so each output lies half a point after its index.
-    return _limits(qrs, slow, slowest, cycle_s / cycles.step_s) + 0.5 - CENTRE
+    return _limits(qrs, slow, slowest, cycle_s / grid_step_s(cycle_s)) + 0.5 - CENTRE
 
 
 @cache

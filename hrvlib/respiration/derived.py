@@ -10,7 +10,7 @@ from hrvlib.core.frozen import Floats, Floats32
 from hrvlib.core.running import running_median
 from hrvlib.core.signal import as_signal
 from hrvlib.detect.front_end import FrontEnd, design, read_block
-from hrvlib.detect.labels.shape_features import cut_waves
+from hrvlib.detect.labels.waves import cut_waves
 from hrvlib.respiration.breathing import Breathing
 from hrvlib.respiration.peak import may_be_aliased
 from hrvlib.rr import clean, from_beats

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 CALLER = """
 from hrvlib.core.jit import kernel
 from callee import STEP, inner
@@ -9,10 +11,11 @@ from callee import STEP, inner
 def outer():
     return inner() + STEP
 """
-CALLEE = "from hrvlib.core.jit import kernel\nSTEP = {}\n@kernel\ndef inner():\n    return {}\n"
+CALLEE = "from hrvlib.core.jit import helper, kernel\nSTEP = {}\n@{}\ndef inner():\n    return {}\n"
 
 
-def test_a_cached_kernel_follows_a_change_in_another_file(tmp_path):
+@pytest.mark.parametrize("callee", ["kernel", "helper"])
+def test_a_cached_kernel_follows_a_change_in_another_file(tmp_path, callee):
     (tmp_path / "caller.py").write_text(CALLER)
     code = (
         f"import sys; sys.path.append({str(tmp_path)!r}); from caller import outer; "
@@ -20,13 +23,13 @@ def test_a_cached_kernel_follows_a_change_in_another_file(tmp_path):
     )
     found = []
     for step, value in ((1, 10), (1, 10), (1, 20), (2, 20)):
-        (tmp_path / "callee.py").write_text(CALLEE.format(step, value))
+        (tmp_path / "callee.py").write_text(CALLEE.format(step, callee, value))
         found.append(subprocess.check_output([sys.executable, "-Bc", code], text=True).split())
     assert found == [["11", "0"], ["11", "1"], ["21", "0"], ["22", "0"]]
 
 
 def test_a_full_disk_costs_only_the_cache(tmp_path):
-    (tmp_path / "callee.py").write_text(CALLEE.format(1, 10))
+    (tmp_path / "callee.py").write_text(CALLEE.format(1, "kernel", 10))
     code = (
         f"import sys, resource, signal; sys.path.append({str(tmp_path)!r}); import callee; "
         "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "

@@ -10,9 +10,11 @@ from scipy import ndimage
 from scipy import signal as dsp
 
 from hrvlib import get_profile
+from hrvlib.core.lanes import padded
 from hrvlib.detect import candidates, front_end, leads, network, standstill
 from hrvlib.detect.classic import threshold
-from hrvlib.detect.labels import shape_features
+from hrvlib.detect.labels import shape_features, waves
+from hrvlib.detect.labels.blocks import Blocks
 from hrvlib.detect.labels.morphology_clusters import group_by_shape
 from hrvlib.detect.learned import context, faults, frames
 from hrvlib.detect.timing import Aligner
@@ -21,11 +23,33 @@ seeds = st.integers(0, 999).map(np.random.default_rng)
 FRONT = front_end.design(128.0, get_profile("adult"))
 
 
+def one_block(count):
+    return Blocks(np.array([0, count]))
+
+
+@given(seeds, st.sampled_from([100.0, 128.0, 230.0]))
+def test_the_energy_filter(rng, fs):
+    front, band = front_end.design(fs, get_profile("adult")), rng.normal(size=rng.integers(99, 300))
+    expected = np.correlate(band**2, front.energy_taps, "valid")
+    np.testing.assert_allclose(
+        front.energy(band), np.pad(expected, len(front.energy_taps) // 2, "edge")
+    )
+
+
+@given(seeds, st.integers(0, 29), st.integers(1, 30))
+def test_the_extremes_of_a_stretch_of_any_length(rng, first, count):
+    values, stop = rng.normal(size=30), min(first + count, 30)
+    assert candidates.extremes(values, first, stop) == (
+        values[first:stop].min(),
+        values[first:stop].max(),
+    )
+
+
 @given(seeds, st.integers(1, 9), st.integers(1, 40))
-def test_the_polyphase_filter(rng, factor, half):
+def test_the_decimating_filter(rng, factor, half):
     values, taps = rng.normal(size=3000 * factor), rng.normal(size=2 * half + 1)
     expected = np.correlate(values, taps, "same")[::factor]
-    found = front_end._filtered(values, taps, factor)
+    found = front_end._Filter.of(taps, factor)(values)
     np.testing.assert_allclose(found[50:-50], expected[50:-50], atol=1e-9)
 
 
@@ -35,7 +59,9 @@ def test_the_network(rng, width, count):
     features = rng.normal(size=(count, width)).astype(np.float32)
     hidden = np.maximum(features @ layers[0][:, :-1].T + layers[0][:, -1], 0)
     expected = hidden @ layers[1][:, :-1].T + layers[1][:, -1]
-    np.testing.assert_allclose(network.evaluate(tuple(layers), features).T, expected, atol=1e-4)
+    np.testing.assert_allclose(
+        network.evaluate(network.network_of(layers), features).T, expected, atol=1e-4
+    )
 
 
 @given(seeds)
@@ -83,7 +109,10 @@ def test_alignment_recovers_shifts_between_samples(rng):
 @given(seeds)
 def test_comparison_with_the_local_template(rng):
     rows, normal = rng.normal(1, 1, (80, 5)), rng.random(80) < 0.7
-    found, members = shape_features.compare(rows, normal, 1e-9), np.flatnonzero(normal)
+    found, members = (
+        shape_features.compare(one_block(80), {"p": padded(rows)}, normal, np.array([1e-9]))["p"],
+        np.flatnonzero(normal),
+    )
     for beat, row in enumerate(rows):
         passed = np.searchsorted(members, beat)
         near = members[max(passed - 14, 0) : passed + 14]
@@ -96,7 +125,7 @@ def test_comparison_with_the_local_template(rng):
 def test_clusters_follow_the_planted_shapes(rng):
     kinds = rng.integers(3, size=100)
     clusters = group_by_shape(
-        shape_features.unit_rows(np.eye(8)[kinds] + rng.normal(0, 0.03, (100, 8)))
+        one_block(100), shape_features.unit_rows(np.eye(8)[kinds] + rng.normal(0, 0.03, (100, 8)))
     )
     assert np.array_equal(clusters[:, None] == clusters, kinds[:, None] == kinds)
 
@@ -104,7 +133,10 @@ def test_clusters_follow_the_planted_shapes(rng):
 @given(seeds)
 def test_rounding_does_not_choose_which_lone_shape_is_forgotten(rng):
     rows = rng.normal(size=(100, 12))
-    clusters = [group_by_shape(shape_features.unit_rows(gain * rows)) for gain in (1, 0.7)]
+    clusters = [
+        group_by_shape(one_block(100), shape_features.unit_rows(gain * padded(rows)))
+        for gain in (1, 0.7)
+    ]
     assert np.array_equal(*clusters)
 
 
@@ -121,15 +153,16 @@ def test_cut_waves_follow_a_cubic_exactly(rng):
     curve = np.polynomial.Polynomial(rng.normal(size=4) / [1, 10, 1e3, 1e5])
     positions, offsets = rng.integers(20, 180, 9), rng.uniform(-5, 5, 9)
     expected = curve((positions + offsets)[:, None] + np.arange(-6, 7)) - curve(positions)[:, None]
-    found = shape_features.cut_waves(curve(np.arange(200.0)), positions, offsets, 6)
+    found = waves.cut_waves(curve(np.arange(200.0)), positions, offsets, 6)
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("count", [0, 1, 64, 65])
 def test_a_beats_parts_do_not_depend_on_how_many_are_cut(count):
     smooth, positions = np.random.default_rng(0).normal(size=8000), 100 * np.arange(1, 71)
+    lead = waves.Stretch(FRONT, 0, smooth, smooth, positions)
     few, many = (
-        shape_features.cut_parts(smooth, positions[:n], np.zeros(n), FRONT, 0.8)["qrs"]
+        waves.parts_of(lead, positions[:n], np.zeros(n), [slice(None)], np.array([0.8]))["qrs"]
         for n in (count, 70)
     )
     np.testing.assert_allclose(few, many[:count], atol=1e-12, strict=True)
@@ -139,10 +172,12 @@ def test_a_beats_parts_do_not_depend_on_how_many_are_cut(count):
 def test_steepness_and_spikes(rng):
     values, positions = rng.normal(size=2000), np.arange(100, 1900, 100)
     rises = np.abs(values[2:] - values[:-2])
-    expected = [rises[a + 22 : b - 12].max() for a, b in pairwise(positions)]
-    np.testing.assert_allclose(shape_features.steepness(values, positions, 100.0)[1:], expected)
+    expected = [rises[a + 28 : b - 15].max() for a, b in pairwise(positions)]
+    lead = waves.Stretch(FRONT, 0, values, values, positions)
+    found = waves.waves_of(one_block(18), lead, np.zeros(18), np.ones(1)).between
+    np.testing.assert_allclose(found, [np.nan, *expected])
     corners = np.abs(np.diff(values, 2))[positions[:, None] + np.arange(-14, 2)]
-    found = shape_features.spikes(values, positions, 100.0)
+    found = waves.spikes(values, positions, 100.0)
     np.testing.assert_allclose(
         found[[1, 3]], [corners.max(1), corners.argmax(1) / 100 - 0.13], atol=1e-12
     )

@@ -5,9 +5,9 @@ import pytest
 from scipy import interpolate
 
 from hrvlib import Signal
-from hrvlib.ecgintervals import cycles, network, wavelet
+from hrvlib.ecgintervals import averaging, cycles, network, wavelet
 from hrvlib.ecgintervals.deflections import q_r_s
-from hrvlib.ecgintervals.strip import Strip
+from hrvlib.ecgintervals.strip import LoneBeats, Strip
 
 RNG = np.random.default_rng(0)
 
@@ -30,6 +30,29 @@ def test_hum_is_removed_and_nothing_else(mains_hz):
     assert np.std(strip.cut(np.array([2.0]), 0.002, 3000)[0] - slow[1000:4000]) < 0.07
 
 
+def test_a_lone_beat_is_cut_as_from_a_strip_of_its_own():
+    rows, fs = RNG.normal(size=(3, 80)).cumsum(axis=1), np.array([70.0, 80.0, 95.0])
+    starts_s, steps_s = np.array([-0.2, 0.1, 0.5]), np.array([0.01, 0.004, 0.012])
+    beats = LoneBeats(rows, fs)
+    for i, found in enumerate(beats.cut(starts_s, steps_s, 50)):
+        own = Strip(Signal(rows[i], fs[i]), -1, 2).cut(starts_s[[i]], steps_s[i], 50)
+        assert found == pytest.approx(own[0], abs=1e-5)
+    assert beats.is_whole(starts_s, starts_s + 50 * steps_s).tolist() == [False, True, False]
+
+
+def test_the_sorting_network_gives_the_median_of_any_number_of_beats():
+    for count in range(1, 65):
+        rows = RNG.normal(size=(count, 32)).astype(np.float32)
+        assert averaging._median(rows.copy()) == pytest.approx(np.median(rows, axis=0), abs=1e-6)
+
+
+def test_shifted_beats_are_aligned_and_a_stranger_is_dropped():
+    shifts = np.array([0, 0, 0, 0, 1, -3, 5, 0])
+    rows = np.exp(-(((averaging._LAGS - shifts[:, None]) / 9) ** 2)).astype(np.float32)
+    rows[-1] *= -1
+    assert np.array_equal(averaging._aligned(rows), np.tile(rows[0, 6:-6], (7, 1)))
+
+
 def test_the_typical_beat_is_a_mean_of_like_neighbours():
     shape = np.convolve(RNG.normal(size=cycles.POINTS), np.ones(5), "same")
     own = (shape + RNG.normal(size=(20, cycles.POINTS)) * RNG.uniform(0, 2, (20, 1))).astype(
@@ -47,7 +70,8 @@ def test_the_typical_beat_is_a_mean_of_like_neighbours():
     np.fill_diagonal(weights, 1)
     assert 0 < np.mean(weights > 0) < 0.5
     expected = weights @ own / weights.sum(axis=1, keepdims=True)
-    assert cycles._typical(own, whole) == pytest.approx(expected, abs=1e-4)
+    cycles._average_alike(own, whole, typical := np.empty_like(own))
+    assert typical == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(("width", "stride"), [(4, 2), (3, 1)])

@@ -125,14 +125,16 @@ def test_the_kernel_agrees_with_numpy():
     layers = network.load(network.WEIGHTS)
     seen = inputs = features.features(breathing_ms(1100), np.zeros(1100, bool))
     state = 0
-    for taps, matrix, bias in layers:
+    for i, (taps, _) in enumerate(layers):
+        with np.load(network.WEIGHTS) as stored:
+            matrix, bias = stored[f"matrix_{i}"], stored[f"bias_{i}"]
         padded = np.pad(seen.astype(float), ((0, 0), (64, 64)))
         parts = [m.T @ padded[:, 64 + tap :][:, :1100] for tap, m in zip(taps, matrix, strict=True)]
         output = sum(parts) + bias[:, None]
         if len(taps) > 1:
             state = state + output
             seen = np.maximum(state, 0)
-    np.testing.assert_allclose(network.evaluate(layers, inputs), output, atol=2e-3)
+    np.testing.assert_allclose(network.evaluate(layers, inputs), output[:, 92:-36], atol=2e-3)
 
 
 def test_the_weights_name_their_records_and_refuse_other_features(tmp_path):

@@ -1,5 +1,6 @@
-"""Cut one block's beats out of one or two leads, and describe them for the networks."""
+"""Describe the beats of one or two leads for the networks, several blocks at a time."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -7,25 +8,32 @@ import numpy as np
 
 from hrvlib.core import Profile, Signal
 from hrvlib.core.frozen import Bools, Floats, Ints
-from hrvlib.core.running import running_median
-from hrvlib.detect.front_end import FrontEnd, design, read_block
-from hrvlib.detect.labels import shape_features
+from hrvlib.core.rows import edges_of
+from hrvlib.detect.front_end import FrontEnd, design
+from hrvlib.detect.labels.blocks import Blocks
 from hrvlib.detect.labels.columns import Table, table
-from hrvlib.detect.labels.inputs import Waves, network_inputs
+from hrvlib.detect.labels.inputs import network_inputs
 from hrvlib.detect.labels.lost_beats import follows_lost_beat
+from hrvlib.detect.labels.waves import read_stretch, spikes, waves_of
 from hrvlib.detect.timing import Aligner
 
 _BLOCK_S, _MARGIN_S = 600.0, 40.0
+# Blocks are read and described together up to these sizes.
+_MOST_BEATS, _MOST_SAMPLES = 6000, 1_500_000
 _PAUSE_S = 2.8
 _MISPLACED_S = 0.012
 
 
 class BeatFeatures(NamedTuple):
-    """Each network's input; the beats after a lost one; and the probability of a wrong time."""
+    """Each network's input; the beats after a lost one; and the probability of a wrong time.
+
+    They have rows for the blocks' margins too. `own` lists the others.
+    """
 
     tables: dict[str, Table]
     after_loss: Bools
     mistimed: Floats
+    own: Ints
 
 
 def blocks_of(times_s: Floats, front: FrontEnd) -> list[slice]:
@@ -38,6 +46,19 @@ def blocks_of(times_s: Floats, front: FrontEnd) -> list[slice]:
     return [slice(a, b) for a, b in pairwise(edges) if b > a]
 
 
+def grouped(blocks: Sequence[slice], times_s: Floats, fs: float) -> list[list[slice]]:
+    """Put successive blocks together, as far as memory allows."""
+    groups: list[list[slice]] = []
+    for block in blocks:
+        first = groups[-1][0].start if groups else 0
+        samples = (times_s[block.stop - 1] - times_s[first]) * fs
+        if groups and block.stop - first <= _MOST_BEATS and samples <= _MOST_SAMPLES:
+            groups[-1].append(block)
+        else:
+            groups.append([block])
+    return groups
+
+
 def describe_beats(
     lead: Signal,
     second_lead: Signal | None,
@@ -45,62 +66,57 @@ def describe_beats(
     times_s: Floats,
     after_gap: Bools,
     readable: Bools,
-    block: slice,
+    group: Sequence[slice],
 ) -> BeatFeatures:
-    """Describe the beats of one block, with those in its margins as context.
+    """Describe the beats of each block of a group, with those in its margins as context.
 
     Only beats that are `readable` in the first lead have a say in what is normal.
     """
     front = design(lead.fs, profile)
-    margin_s = _MARGIN_S * front.second / front.rate
-    limits_s = (times_s[block][0] - margin_s, times_s[block][-1] + margin_s)
-    first, stop = np.searchsorted(times_s, limits_s)
-    origin, raw, smooth, positions = _read(lead, front, times_s[first:stop])
+    blocks, beats, own = _with_margins(group, times_s, _MARGIN_S * front.second / front.rate)
+    first = read_stretch(lead, front, times_s[beats])
     # Given times may be rough, or mark different waves in different beats.
-    offsets = Aligner(front).align(smooth, positions)[0]
-    before_s = np.diff(positions + offsets, prepend=np.nan) / front.second
+    offsets = np.concatenate(
+        [Aligner(front).align(first.smooth, first.positions[block])[0] for block in blocks.slices]
+    )
+    places = first.positions + offsets
+    before_s = (places - blocks.shifted(places, -1)) / front.second
     # A pause says nothing of the beat that ends it, nor of the rhythm.
-    before_s[after_gap[first:stop] | (before_s < 0.05) | (before_s > _PAUSE_S)] = np.nan
+    before_s[after_gap[beats] | (before_s < 0.05) | (before_s > _PAUSE_S)] = np.nan
 
-    known_s = before_s[~np.isnan(before_s)]
-    cycle_s = float(np.median(known_s)) if len(known_s) else 1.0
-    parts = shape_features.cut_parts(smooth, positions, offsets, front, cycle_s)
-    raw_positions = np.round((positions + offsets) * front.factor).astype(np.int64)
-    spikes = shape_features.spikes(raw, raw_positions, front.second * front.factor)
-    between = shape_features.steepness(smooth, positions, front.second)
-    second, aligned_s = None, (origin + positions + offsets) / front.rate
-    moved_s = aligned_s - times_s[first:stop]
-    misplaced = np.abs(moved_s - running_median(moved_s, 5)) > _MISPLACED_S
+    cycles_s = blocks.medians(before_s, ~np.isnan(before_s))
+    cycles_s[np.isnan(cycles_s)] = 1.0
+    waves, second = waves_of(blocks, first, offsets, cycles_s), None
+    corners = spikes(
+        first.raw, np.round(places * front.factor).astype(np.int64), front.second * front.factor
+    )
+    aligned_s = (first.origin + places) / front.rate
     if second_lead is not None:
-        second = _waves_at(second_lead, design(second_lead.fs, profile), aligned_s, cycle_s)
-    inputs, mistimed = network_inputs(
-        Waves(parts, between), second, spikes, before_s, readable[first:stop]
-    )
+        other = read_stretch(second_lead, design(second_lead.fs, profile), aligned_s)
+        second = waves_of(
+            blocks, other, aligned_s * other.front.rate - other.origin - other.positions, cycles_s
+        )
+    inputs, mistimed = network_inputs(blocks, waves, second, corners, before_s, readable[beats])
     # The networks see each beat realigned, but it is the given time that is measured.
+    moved_s = aligned_s - times_s[beats]
+    misplaced = np.abs(moved_s - blocks.running_median(moved_s, 5)) > _MISPLACED_S
     mistimed[misplaced] = np.maximum(mistimed[misplaced], 0.5)
+    after_loss = follows_lost_beat(blocks, first, waves, before_s, cycles_s)
+    return BeatFeatures({name: table(inputs[name]) for name in inputs}, after_loss, mistimed, own)
 
-    def cut_p(at: Ints) -> Floats:
-        return shape_features.cut_parts(smooth, at, np.zeros(len(at)), front, cycle_s)["p"]
 
-    before, own = before_s * front.second, slice(block.start - first, block.stop - first)
-    after_loss = follows_lost_beat(positions, before, between, parts["p"], cut_p, front.second)
-    return BeatFeatures(
-        {name: table(inputs[name], own) for name in inputs}, after_loss[own], mistimed[own]
+def _with_margins(
+    group: Sequence[slice], times_s: Floats, margin_s: float
+) -> tuple[Blocks, Ints, Ints]:
+    """Lay the widened blocks end to end. Give each row's beat, and the rows that are no margin."""
+    starts, stops = np.array([(block.start, block.stop) for block in group]).T
+    firsts, ends = np.searchsorted(
+        times_s, [times_s[starts] - margin_s, times_s[stops - 1] + margin_s]
     )
-
-
-def _read(lead: Signal, front: FrontEnd, times_s: Floats) -> tuple[int, Floats, Floats, Ints]:
-    """Give the first working sample, the raw and smooth signal, and the beats' places in it."""
-    origin = int(times_s[0] * front.rate - 2 * front.second)
-    end = int(times_s[-1] * front.rate + 2 * front.second)
-    raw = read_block(lead, origin * front.factor, end * front.factor)
-    return origin, raw, front.smooth(raw), np.round(times_s * front.rate).astype(np.int64) - origin
-
-
-def _waves_at(lead: Signal, front: FrontEnd, times_s: Floats, cycle_s: float) -> Waves:
-    origin, _, smooth, positions = _read(lead, front, times_s)
-    offsets = times_s * front.rate - origin - positions
-    return Waves(
-        shape_features.cut_parts(smooth, positions, offsets, front, cycle_s),
-        shape_features.steepness(smooth, positions, front.second),
+    blocks = Blocks(edges_of(ends - firsts))
+    beats = blocks.spread(firsts) + blocks.places[1]
+    return (
+        blocks,
+        beats,
+        np.flatnonzero((beats >= blocks.spread(starts)) & (beats < blocks.spread(stops))),
     )

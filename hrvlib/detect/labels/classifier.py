@@ -12,7 +12,7 @@ from hrvlib.core.span import touched
 from hrvlib.core.work import threaded_map, with_progress
 from hrvlib.detect import network
 from hrvlib.detect.front_end import design
-from hrvlib.detect.labels.beat_features import BeatFeatures, blocks_of, describe_beats
+from hrvlib.detect.labels.beat_features import BeatFeatures, blocks_of, describe_beats, grouped
 from hrvlib.detect.labels.decisions import Probabilities, decide
 from hrvlib.detect.labels.fibrillation import with_timing
 from hrvlib.detect.labels.inputs import SECOND
@@ -84,7 +84,7 @@ def classify(
         # changes more abruptly, so only shape is judged here.
         found[0] += found[1]
         found[[1, -3, -2]] = 0
-    found[-3] = with_timing(found[-3], beats.times_s, gaps_before(beats))
+    found[-3] = with_timing(found[-3], beats.times_s, gaps_before(beats), n_jobs)
     labelled = decide(beats, Probabilities(found[:-3], *found[-3:]))
     if profile.in_utero:
         # The classifier knows no fetus, so its label N does not excuse an interval from the rule.
@@ -111,26 +111,25 @@ def _judge(
     """Fill in the wanted beats' probabilities, a row for each of those in `Probabilities`."""
     networks, after_gap = network.load("classifier"), gaps_before(beats)
 
-    def judge_block(block: slice) -> Floats:
-        return _probabilities(
-            describe_beats(lead, second_lead, profile, beats.times_s, after_gap, wanted, block),
-            networks,
+    def judge(group: list[slice]) -> None:
+        features = describe_beats(
+            lead, second_lead, profile, beats.times_s, after_gap, wanted, group
         )
+        rows = _probabilities(features, networks).take(features.own, axis=1)
+        for block in group:
+            own, rows = np.hsplit(rows, [block.stop - block.start])
+            np.copyto(found[:, block], own, where=wanted[block])
 
     blocks = [b for b in blocks_of(beats.times_s, design(lead.fs, profile)) if wanted[b].any()]
-    judged = threaded_map(judge_block, blocks, n_jobs)
-    for rows, block in zip(
-        with_progress(judged, len(blocks), "Labelling beats", progress), blocks, strict=True
-    ):
-        np.copyto(found[:, block], rows, where=wanted[block])
+    groups = grouped(blocks, beats.times_s, max(lead.fs, second_lead.fs if second_lead else 0))
+    list(
+        with_progress(threaded_map(judge, groups, n_jobs), len(groups), "Labelling beats", progress)
+    )
 
 
 def _probabilities(features: BeatFeatures, networks: Mapping[str, network.Network]) -> Floats:
     tables = features.tables
-    first, *later = networks["beat"]
-    # Without a second lead its inputs are zero, and need not be multiplied.
-    first = np.hstack([first[:, : len(tables["beat"].names)], first[:, -1:]])
-    of_labels = _softmax(network.evaluate((first, *later), tables["beat"].values))
+    of_labels = _softmax(network.evaluate(networks["beat"], tables["beat"].values))
     of_labels[-1, features.after_loss], of_labels[0, features.after_loss] = 1, 0
     fibrillation, pacing = (
         network.evaluate(networks[name], tables[name].values) for name in ("fibrillation", "pacing")

@@ -1,12 +1,12 @@
 """Tell a beat that was lost from one that the heart really dropped."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from hrvlib.core.frozen import Bools, Floats, Ints
+from hrvlib.core.frozen import Bools, Floats
+from hrvlib.core.rows import median
 from hrvlib.core.running import running_median
-from hrvlib.detect.labels.columns import neighbours
+from hrvlib.detect.labels.blocks import Blocks
+from hrvlib.detect.labels.waves import Stretch, Waves, parts_of
 
 _WHOLE_CYCLES_TOLERANCE = 0.06
 # Any long pause is near a whole number of cycles. The detector has looked into those.
@@ -16,35 +16,31 @@ _LEAST_P, _MOST_STEEPNESS = 0.6, 1.6
 
 
 def follows_lost_beat(
-    positions: Ints,
-    before: Floats,
-    between: Floats,
-    p_waves: Floats,
-    cut_p: Callable[[Ints], Floats],
-    second: float,
+    blocks: Blocks, lead: Stretch, waves: Waves, before_s: Floats, cycles_s: Floats
 ) -> Bools:
     """Mark the beats that close a whole number of cycles, unless that is heart block.
 
-    In block a P wave comes when it is due, and nothing answers it.
-
-    Parameters
-    ----------
-    positions, before, second
-        The beats, the intervals that they close, and a nominal second, in working samples.
-    between
-        The steepest slope within each interval.
-    p_waves, cut_p
-        The beats' P waves, and the function that cuts the same for a beat due elsewhere.
+    In block a P wave comes when it is due, and nothing answers it. Times are nominal, and
+    `cycles_s` holds each block's usual one.
     """
-    cycle = running_median((before + neighbours(before, [1])[1]) / 2, 5)
-    cycles = before / cycle
+    cycle_s = blocks.running_median((before_s + blocks.shifted(before_s, 1)) / 2, 5)
+    cycles = before_s / cycle_s
     whole: Bools = np.abs(cycles / np.maximum(np.round(cycles), 2) - 1) < _WHOLE_CYCLES_TOLERANCE
-    whole &= before < _SHORTEST_PAUSE_S * second
-    if whole.any():
-        due = (positions - cycle)[whole, None] + _P_LAGS_S * second
-        usual_p = np.median(p_waves, axis=0)
-        there = cut_p(due.round().astype(np.int64).ravel()) @ usual_p
+    whole &= before_s < _SHORTEST_PAUSE_S
+    for block in sorted(set(blocks.places[0][whole].tolist())):
+        own = blocks.slices[block]
+        suspects = own.start + np.flatnonzero(whole[own])
+        due = (
+            lead.positions[suspects, None]
+            + (_P_LAGS_S - cycle_s[suspects, None]) * lead.front.second
+        )
+        at = due.round().astype(np.int64).ravel()
+        usual_p = np.array([median(term) for term in waves.parts["p"][own].T])
+        there = (
+            parts_of(lead, at, np.zeros(len(at)), [slice(None)], cycles_s[block:][:1])["p"]
+            @ usual_p
+        )
         has_p = there.reshape(due.shape).max(axis=1) > _LEAST_P * usual_p @ usual_p
-        unanswered = ~(between[whole] > _MOST_STEEPNESS * running_median(between, 10)[whole])
-        whole[whole] = ~(has_p & unanswered)
+        usual = running_median(waves.between[own], 10)[suspects - own.start]
+        whole[suspects] = ~has_p | (waves.between[suspects] > _MOST_STEEPNESS * usual)
     return whole

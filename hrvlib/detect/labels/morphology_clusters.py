@@ -1,15 +1,16 @@
 """Group beats by the shape of their QRS, and find the subject's own normal beat."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hrvlib.core.frozen import Bools, Floats, Ints
-from hrvlib.core.jit import kernel, vector_kernel
-from hrvlib.core.running import running_median
-from hrvlib.detect.labels.columns import Columns, neighbours
-from hrvlib.detect.labels.shape_features import unit_rows
+from hrvlib.core.jit import lane_kernel
+from hrvlib.core.lanes import LANES, element, load, repeated, store, total
+from hrvlib.detect.labels.blocks import Blocks, Columns
+from hrvlib.detect.labels.shape_features import add_row, dots, unit_rows
 
 MOST_CLUSTERS = 16
 _SAME_CLUSTER = 0.9
@@ -19,59 +20,93 @@ _LEAST_NATIVE_SHARE = 0.12
 _STRETCH_BEATS, _NEARBY_STRETCHES = 16, 3.5
 
 
-@vector_kernel
-def group_by_shape(shapes: Floats) -> Ints:
-    """Put each row, of unit length, in the nearest cluster so far, or in a new one."""
-    sums = np.zeros((MOST_CLUSTERS, shapes.shape[1]))
-    lengths, worth = np.zeros(MOST_CLUSTERS), np.zeros(MOST_CLUSTERS)
-    clusters = np.zeros(len(shapes), dtype=np.int64)
-    # The first round learns the clusters; the second sorts every beat by the final ones.
-    for learning in (True, False):
-        for beat in range(len(shapes)):
-            best, correlation, smallest = 0, -1.0, 0
-            for cluster in range(MOST_CLUSTERS):
-                if worth[cluster] < worth[smallest]:
-                    smallest = cluster
-                if lengths[cluster] > 0:
-                    alike = 0.0
-                    for k in range(shapes.shape[1]):
-                        alike += shapes[beat, k] * sums[cluster, k]
-                    if alike > correlation * lengths[cluster]:
-                        best, correlation = cluster, alike / lengths[cluster]
-            clusters[beat] = best
-            if learning:
-                kept, squares = 1.0, 0.0
-                if correlation < _SAME_CLUSTER:
-                    best, kept = smallest, 0.0
-                for k in range(shapes.shape[1]):
-                    sums[best, k] = kept * sums[best, k] + shapes[beat, k]
-                    squares += sums[best, k] ** 2
-                lengths[best] = squares**0.5
-                # Clusters of one tie in length. The oldest goes first, or rounding would choose.
-                worth[best] = lengths[best] + 1e-9 * beat
+def group_by_shape(blocks: Blocks, shapes: Floats) -> Ints:
+    """Put each row, of unit length, in its block's nearest cluster so far, or in a new one.
+
+    Block i has the `MOST_CLUSTERS` from ``i * MOST_CLUSTERS``.
+    """
+    clusters, width = np.empty(len(shapes), dtype=np.int64), shapes.shape[1]
+    sums = np.zeros((len(blocks) * MOST_CLUSTERS, width))
+    _group(shapes, blocks.edges, sums, np.zeros(len(sums)), np.zeros(len(sums)), clusters)
     return clusters
 
 
-def cluster_means(clusters: Ints, columns: Columns) -> Columns:
-    """Give each beat the mean of each column over its cluster. NaN is passed over."""
-    means = means_by_cluster(clusters, np.array([*columns.values()]))[:, clusters]
-    return {f"cluster_{name}": row for name, row in zip(columns, means, strict=True)}
+@lane_kernel
+def _group(
+    shapes: Floats, edges: Ints, sums: Floats, lengths: Floats, worth: Floats, clusters: Ints
+) -> None:
+    for block in range(len(edges) - 1):
+        first = used = block * MOST_CLUSTERS
+        # The first round learns the clusters; the second sorts every beat by the final ones.
+        for learning in range(1, -1, -1):
+            for beat in range(edges[block], edges[block + 1]):
+                best, correlation = first, -1.0
+                for cluster in range(first, used):
+                    products = repeated(0.0)
+                    for k in range(0, shapes.shape[1], LANES):
+                        products += load(shapes, beat, k) * load(sums, cluster, k)
+                    alike = total(products) / element(lengths, cluster)
+                    best, correlation = (
+                        (cluster, alike) if alike > correlation else (best, correlation)
+                    )
+                clusters[beat], kept = best, 1.0
+                if not learning:
+                    continue
+                if correlation < _SAME_CLUSTER:
+                    best, kept = first, 0.0
+                    for cluster in range(first, first + MOST_CLUSTERS):
+                        best = cluster if element(worth, cluster) < element(worth, best) else best
+                squares, used = repeated(0.0), max(used, best + 1)
+                for k in range(0, shapes.shape[1], LANES):
+                    joined = kept * load(sums, best, k) + load(shapes, beat, k)
+                    store(sums, joined, best, k)
+                    squares += joined * joined
+                lengths[best] = length = math.sqrt(total(squares))
+                # Clusters of one tie in length. The oldest goes first, or rounding would choose.
+                worth[best] = length + 1e-9 * (beat - edges[block])
 
 
-@kernel
-def means_by_cluster(clusters: Ints, rows: Floats) -> Floats:
-    """Average each row within each cluster. NaN is passed over, and an empty cluster gets 0."""
-    means, counts = np.zeros((len(rows), MOST_CLUSTERS)), np.zeros((len(rows), MOST_CLUSTERS))
+class Clusters:
+    """Each beat's cluster, and means over the clusters. An empty one has the mean 0."""
+
+    def __init__(self, blocks: Blocks, numbers: Ints) -> None:
+        self.numbers = numbers
+        self.counts = np.bincount(numbers, minlength=len(blocks) * MOST_CLUSTERS)
+
+    def means(self, column: Floats) -> Floats:
+        """Give each cluster's mean. NaN is passed over."""
+        sums = np.zeros((2, len(self.counts)))
+        _sum_column(self.numbers, column, sums)
+        means: Floats = sums[0] / np.maximum(sums[1], 1)
+        return means
+
+    def mean_rows(self, rows: Floats) -> Floats:
+        """Give each cluster's mean row of terms."""
+        sums = np.zeros((len(self.counts), rows.shape[1]))
+        _sum_rows(self.numbers, rows, sums)
+        means: Floats = sums / np.maximum(self.counts, 1)[:, None]
+        return means
+
+    def of_each_beat(self, columns: Columns) -> Columns:
+        """Give each beat the mean of each column over its cluster."""
+        return {
+            f"cluster_{name}": self.means(column).take(self.numbers)
+            for name, column in columns.items()
+        }
+
+
+@lane_kernel
+def _sum_column(clusters: Ints, column: Floats, sums: Floats) -> None:
     for beat in range(len(clusters)):
-        cluster = np.uint64(clusters[beat])
-        for row in range(len(rows)):
-            if not np.isnan(rows[row, beat]):
-                means[row, cluster] += rows[row, beat]
-                counts[row, cluster] += 1
-    for row in range(len(rows)):
-        for k in range(MOST_CLUSTERS):
-            means[row, k] /= max(counts[row, k], 1.0)
-    return means
+        if not math.isnan(column[beat]):
+            sums[0, clusters[beat]] += column[beat]
+            sums[1, clusters[beat]] += 1
+
+
+@lane_kernel
+def _sum_rows(clusters: Ints, rows: Floats, sums: Floats) -> None:
+    for beat in range(len(clusters)):
+        add_row(sums, element(clusters, beat), rows, beat, 1.0)
 
 
 @lru_cache(maxsize=64)
@@ -83,7 +118,7 @@ def _nearness(count: int) -> Floats:
 
 
 class Normal(NamedTuple):
-    """The beats of the normal shape nearby, those that are also on time, and the native cluster.
+    """The beats of the normal shape nearby, those also on time, and each one's native cluster.
 
     The native cluster is the likeliest in the whole block to be conducted from the atria. The
     normal shape follows changes of posture, and so may follow a long ectopic run; this does not.
@@ -91,27 +126,37 @@ class Normal(NamedTuple):
 
     alike: Bools
     on_time: Bools
-    native: int
+    native: Ints
 
 
 def normal_beats(
-    shapes: Floats, clusters: Ints, before_s: Floats, sharpness: Floats, readable: Bools
+    blocks: Blocks,
+    shapes: Floats,
+    clusters: Clusters,
+    before_s: Floats,
+    sharpness: Floats,
+    readable: Bools,
 ) -> Normal:
     """Find the normal cluster: large, on time and narrow. In bigeminy, size would not tell."""
-    cycle_s = running_median((before_s + neighbours(before_s, [1])[1]) / 2, 6)
+    cycle_s = blocks.running_median((before_s + blocks.shifted(before_s, 1)) / 2, 6)
     on_time = ~(before_s < _PREMATURE * cycle_s)
-    stretches = np.arange(len(shapes)) // _STRETCH_BEATS
-    cells = (stretches[-1] + 1) * MOST_CLUSTERS
-    support = np.bincount(stretches * MOST_CLUSTERS + clusters, readable * (on_time + 0.05), cells)
-    support = support.reshape(-1, MOST_CLUSTERS)
-    means = means_by_cluster(clusters, np.ascontiguousarray(np.vstack([sharpness, shapes.T])))
-    narrow, templates = np.exp(5 * means[0]), unit_rows(means[1:].T)
-    related = np.maximum(templates @ templates.T, 0) ** 8
-    local, whole = _nearness(len(support)) @ support, support.sum(axis=0)
-    chosen = np.argmax((local + local @ related) * narrow * (local > 0), axis=1)[stretches]
-    correlation = np.einsum("ij,ij->i", shapes, templates[chosen])
-    alike = (clusters == chosen) | (correlation > _NORMAL_CORRELATION)
-    alike |= not alike.any()
-    large = whole >= _LEAST_NATIVE_SHARE * whole.max()
-    native = int(np.argmax(whole * narrow**2 * large))
-    return Normal(alike, alike & on_time if (alike & on_time).any() else alike, native)
+    block, stretch = blocks.places[0], blocks.places[1] // _STRETCH_BEATS
+    count, firsts = int(stretch.max()) + 1, np.arange(len(blocks)) * MOST_CLUSTERS
+    stretch += block * count
+    cells = (stretch - block) * MOST_CLUSTERS + clusters.numbers
+    support = np.bincount(cells, readable * (on_time + 0.05), count * len(clusters.counts))
+    # Axes are block, stretch or cluster, and cluster.
+    support = support.reshape(len(blocks), count, MOST_CLUSTERS)
+    narrow = np.exp(5 * clusters.means(sharpness)).reshape(len(blocks), MOST_CLUSTERS)
+    templates = unit_rows(clusters.mean_rows(shapes))
+    stacked = templates.reshape(len(blocks), MOST_CLUSTERS, -1)
+    related = np.maximum(stacked @ stacked.swapaxes(1, 2), 0) ** 8
+    local, whole = _nearness(count) @ support, support.sum(axis=1)
+    merits = (local + local @ related) * narrow[:, None] * (local > 0)
+    chosen = (merits.argmax(axis=2) + firsts[:, None]).take(stretch)
+    alike = (clusters.numbers == chosen) | (dots(shapes, templates, chosen) > _NORMAL_CORRELATION)
+    alike |= ~blocks.any(alike)
+    on_time &= alike
+    large = whole >= _LEAST_NATIVE_SHARE * whole.max(axis=1, keepdims=True)
+    native = firsts + (whole * narrow**2 * large).argmax(axis=1)
+    return Normal(alike, on_time | alike & ~blocks.any(on_time), native.take(block))

@@ -1,28 +1,20 @@
-"""How each beat's P, QRS and T differ from those of the normal beats around it."""
+"""How each beat's P, QRS and T differ from those of the normal beats around it.
+
+A part has a row of terms for each beat, padded with zeros to whole lanes.
+"""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hrvlib.core.frozen import Bools, Floats, Ints
-from hrvlib.core.jit import vector_kernel
-from hrvlib.core.running import running_median
-from hrvlib.detect.front_end import FrontEnd
-from hrvlib.detect.timing import cubic_weights
+from hrvlib.core.jit import helper, lane_kernel
+from hrvlib.core.lanes import LANES, element, load, repeated, store, total
+from hrvlib.core.products import aligned
+from hrvlib.detect.labels.blocks import Blocks
 
-REACH_S = 0.4
-# Start and end in nominal seconds from the R peak, and the number of smooth terms that are kept.
-PARTS = {
-    "qrs": (-0.09, 0.09, 12),
-    "complex": (-0.13, 0.2, 20),
-    "p": (-0.27, -0.065, 6),
-    "late_p": (-0.19, -0.05, 5),
-    "t": (0.1, 0.38, 5),
-}
 _TEMPLATE_BEATS = 14
-_STACK = 64
 
 
 class Comparison(NamedTuple):
@@ -51,145 +43,107 @@ class Comparison(NamedTuple):
     scale: Floats
 
 
-def cut_parts(
-    smooth: Floats, positions: Ints, offsets: Floats, front: FrontEnd, cycle_s: float
-) -> dict[str, Floats]:
-    """Express each part of each beat in a few smooth terms, free of baseline level and slope."""
-    half = round(REACH_S * front.second)
-    # In stacks: for one large product BLAS starts threads, which then spin beside ours.
-    rows = np.minimum(np.arange(len(positions) + -len(positions) % _STACK), len(positions) - 1)
-    waves = cut_waves(smooth, positions[rows], offsets[rows], half)
-    stacks = waves.reshape(-1, _STACK, 2 * half + 1)
-    # P and T close in on the QRS as the rate rises.
-    squeeze = min(max(math.sqrt(cycle_s / 0.75), 0.6), 1.0)
-    parts = {}
-    for name, (start_s, end_s, terms) in PARTS.items():
-        start, stop = (
-            round(edge_s * front.second * (squeeze if abs(edge_s) > 0.15 else 1))
-            for edge_s in (start_s, end_s)
-        )
-        stop = max(stop, start + 4) + 1
-        found = stacks[:, :, half + start : half + stop] @ _basis(stop - start, terms)
-        parts[name] = found.reshape(-1, found.shape[2])[: len(positions)]
-    return parts
+def dots(rows: Floats, others: Floats, which: Ints | None = None) -> Floats:
+    """Give each row's product with the same row of `others`, or with the one that `which` names."""
+    found = np.empty(len(rows))
+    _dots(rows, others, np.arange(len(rows)) if which is None else which, found)
+    return found
 
 
-@lru_cache(maxsize=256)
-def _basis(length: int, terms: int) -> Floats:
-    """Give orthonormal sine arches that are blind to a level and a slope, slowest first."""
-    places = (np.arange(length) + 0.5) / length
-    arches = np.sin(np.pi * np.outer(places, np.arange(1, min(terms, length - 2) + 1)))
-    # Weighting by a taper keeps the neighbouring waves, at the edges, from leaking in.
-    taper = np.sqrt(np.sin(np.pi * places))[:, None]
-    orthonormal = np.linalg.qr(taper * np.column_stack([np.ones(length), places, arches]))[0]
-    return np.ascontiguousarray(taper * orthonormal[:, 2:])
+@lane_kernel
+def _dots(rows: Floats, others: Floats, which: Ints, found: Floats) -> None:
+    for row in range(len(rows)):
+        products = repeated(0.0)
+        for k in range(0, rows.shape[1], LANES):
+            products += load(rows, row, k) * load(others, element(which, row), k)
+        found[row] = total(products)
 
 
-@vector_kernel
-def cut_waves(smooth: Floats, positions: Ints, offsets: Floats, half: int) -> Floats:
-    """Give a row of samples centred on each beat, less a constant."""
-    waves = np.empty((len(positions), 2 * half + 1))
-    for beat in range(len(positions)):
-        whole = math.floor(offsets[beat])
-        w0, w1, w2, w3 = cubic_weights(offsets[beat] - whole)
-        x, level = smooth[positions[beat] + whole - half - 1 :], smooth[positions[beat]]
-        for k in range(2 * half + 1):
-            waves[beat, k] = w0 * x[k] + w1 * x[k + 1] + w2 * x[k + 2] + w3 * x[k + 3] - level
-    return waves
+@helper
+def add_row(sums: Floats, to: int, rows: Floats, row: int, weight: float) -> None:
+    """Add a multiple of one row of terms to a row of sums."""
+    for k in range(0, rows.shape[1], LANES):
+        store(sums, load(sums, to, k) + weight * load(rows, row, k), to, k)
+
+
+def lengths(rows: Floats) -> Floats:
+    """Give each row's length, which is never quite zero."""
+    found: Floats = np.sqrt(dots(rows, rows)) + 1e-100
+    return found
 
 
 def unit_rows(rows: Floats) -> Floats:
     """Scale each row to unit length."""
-    unit: Floats = rows / (np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-150)
+    unit: Floats = rows * (1 / lengths(rows))[:, None]
     return unit
 
 
 def sharpness(complexes: Floats) -> Floats:
     """Give the logarithm of each complex's mean frequency, in terms: low for a wide QRS."""
-    powers, terms = complexes**2, np.arange(1.0, complexes.shape[1] + 1)
-    result: Floats = np.log(powers @ terms / (powers @ np.ones(len(terms)) + 1e-300) + 1e-9)
+    weighted = dots(complexes, complexes * np.arange(1.0, complexes.shape[1] + 1))
+    result: Floats = np.log(weighted / (dots(complexes, complexes) + 1e-300) + 1e-9)
     return result
 
 
-def compare(rows: Floats, normal: Bools, floor: float) -> Comparison:
-    """Compare one part with the mean of the nearest normal beats, leaving the beat itself out.
+def compare(
+    blocks: Blocks, parts: dict[str, Floats], normal: Bools, floors: Floats
+) -> dict[str, Comparison]:
+    """Compare each part with the mean of the nearest normal beats, leaving the beat itself out.
 
-    Differences smaller than `floor` do not count, so that a noiseless signal holds no surprises.
+    Differences smaller than a block's floor do not count, so that a noiseless signal holds no
+    surprises.
     """
-    correlation, size, misfit, scale = _compare(rows, np.flatnonzero(normal), floor)
-    usual = running_median(misfit[normal], 20)[np.maximum(np.cumsum(normal) - 1, 0)]
-    return Comparison(correlation, size, misfit, misfit - usual, usual, scale)
+    found, members = np.empty((4, len(parts), len(normal))), np.flatnonzero(normal)
+    of_normal, latest = blocks.chosen(normal)
+    for part, rows in enumerate(parts.values()):
+        sums = aligned((1, rows.shape[1]))
+        _compare(rows, blocks.edges, members, of_normal.edges, floors, sums, found, part)
+    correlation, size, misfit, scale = found
+    np.log(found[1:], out=found[1:])
+    found[1:] *= 0.5
+    usual = of_normal.running_median(misfit.take(members, axis=1), 20).take(latest, axis=1)
+    fields = (correlation, size, misfit, misfit - usual, usual, scale)
+    return dict(zip(parts, map(Comparison, *fields), strict=True))
 
 
-@vector_kernel
-def _compare(rows: Floats, normal: Ints, floor: float) -> Floats:
-    result = np.empty((4, len(rows)))
-    total = np.zeros(rows.shape[1])
-    first = stop = passed = 0
-    for beat in range(len(rows)):
-        while passed < len(normal) and normal[passed] < beat:
-            passed += 1
-        while stop < min(passed + _TEMPLATE_BEATS, len(normal)):
-            for k in range(len(total)):
-                total[k] += rows[normal[stop], k]
-            stop += 1
-        while first < passed - _TEMPLATE_BEATS:
-            for k in range(len(total)):
-                total[k] -= rows[normal[first], k]
-            first += 1
-        own = passed < len(normal) and normal[passed] == beat and stop - first > 1
-        share = 1 / (stop - first - own)
-        product = length = template_length = floor * floor
-        distance = floor * floor
-        for k in range(len(total)):
-            expected = (total[k] - own * rows[beat, k]) * share
-            product += expected * rows[beat, k]
-            length += rows[beat, k] ** 2
-            template_length += expected**2
-            distance += (rows[beat, k] - expected) ** 2
-        result[0, beat] = product / (math.sqrt(length) * math.sqrt(template_length))
-        result[1, beat] = 0.5 * math.log(length / template_length)
-        result[2, beat] = 0.5 * math.log(distance / template_length)
-        result[3, beat] = 0.5 * math.log(template_length)
-    return result
-
-
-@vector_kernel
-def steepness(smooth: Floats, positions: Ints, second: float) -> Floats:
-    """Give the steepest slope between each beat and the one before: a missed beat, or noise."""
-    result = np.full(len(positions), np.nan)
-    for beat in range(1, len(positions)):
-        first = max(positions[beat - 1] + round(0.22 * second), positions[beat] - round(3 * second))
-        x, steepest = smooth[first : positions[beat] - round(0.1 * second)], 0.0
-        for i in range(len(x) - 2):
-            steepest = max(steepest, abs(x[i + 2] - x[i]))
-        if len(x) > 2:
-            result[beat] = steepest
-    return result
-
-
-@vector_kernel
-def spikes(raw: Floats, positions: Ints, second: float) -> Floats:
-    """Give rows for the sharpest corner well before, at and after each beat, and its time.
-
-    Pacing shows as a corner that is too sharp for the wide complex that follows it.
-    """
-    step = max(round(0.004 * second), 1)
-    result = np.zeros((4, len(positions)))
-    edges, corners = (-0.26, -0.13, 0.03, 0.16), np.empty(round(0.2 * second))
-    for beat in range(len(positions)):
-        for part in range(3):
-            x = raw[positions[beat] + round(edges[part] * second) - step :]
-            middle, last = x[step:], x[2 * step :]
-            sharpest, count = 0.0, round((edges[part + 1] - edges[part]) * second)
-            for i in range(count):
-                corners[i] = abs(x[i] - 2 * middle[i] + last[i])
-            for i in range(count):
-                sharpest = corners[i] if corners[i] > sharpest else sharpest
-            result[part, beat] = sharpest
-            if part == 1:
-                where = 0
-                while sharpest > 0 and corners[where] != sharpest:
-                    where += 1
-                result[3, beat] = where / second + edges[1]
-    return result
+@lane_kernel
+def _compare(
+    rows: Floats,
+    edges: Ints,
+    normal: Ints,
+    normal_edges: Ints,
+    floors: Floats,
+    sums: Floats,
+    found: Floats,
+    part: int,
+) -> None:
+    """Fill in the correlation, and the squares of size, misfit and scale, not yet logarithms."""
+    for block in range(len(floors)):
+        first = stop = passed = normal_edges[block]
+        end, floor = normal_edges[block + 1], floors[block] * floors[block]
+        for k in range(0, rows.shape[1], LANES):
+            store(sums, repeated(0.0), 0, k)
+        for beat in range(edges[block], edges[block + 1]):
+            while stop < min(passed + _TEMPLATE_BEATS, end):
+                add_row(sums, 0, rows, element(normal, stop), 1.0)
+                stop += 1
+            if first < passed - _TEMPLATE_BEATS:
+                add_row(sums, 0, rows, element(normal, first), -1.0)
+                first += 1
+            is_normal = passed < end and element(normal, passed) == beat
+            own = 1.0 if is_normal and stop - first > 1 else 0.0
+            share, passed = 1 / (stop - first - own), passed + is_normal
+            products = squares = templates = distances = repeated(0.0)
+            for k in range(0, rows.shape[1], LANES):
+                terms = load(rows, beat, k)
+                expected = (load(sums, 0, k) - own * terms) * share
+                products, squares = products + expected * terms, squares + terms * terms
+                templates += expected * expected
+                distances += (terms - expected) * (terms - expected)
+            template = floor + total(templates)
+            found[1, part, beat] = size = (floor + total(squares)) / template
+            found[0, part, beat] = (floor + total(products)) / (template * math.sqrt(size))
+            found[2, part, beat], found[3, part, beat] = (
+                (floor + total(distances)) / template,
+                template,
+            )

@@ -3,7 +3,20 @@
 import numpy as np
 
 from hrvlib.core.frozen import Floats, Floats32, Ints
-from hrvlib.core.jit import kernel
+from hrvlib.core.jit import lane_kernel
+from hrvlib.core.lanes import (
+    LANES,
+    counted,
+    element,
+    highest,
+    larger,
+    load,
+    repeated,
+    smaller,
+    store,
+    total,
+    where,
+)
 from hrvlib.detect.candidates import SILENCE, clipped
 from hrvlib.detect.front_end import TICKS_PER_FRAME
 
@@ -15,58 +28,46 @@ _OF_STRETCH = (
     *("best_correlation", "level_depth", "swing_depth", "tilt"),
 )
 FEATURES = tuple(f"{name}{first:+}{stop:+}" for first, stop in _STRETCHES for name in _OF_STRETCH)
-_PER_STRETCH, _FEATURE_COUNT = len(_OF_STRETCH), len(FEATURES)
+_PER_STRETCH = len(_OF_STRETCH)
 
 
-@kernel
 def describe_frames(
     levels: Floats, swings: Floats, frames: Ints, logits: Floats32, correlation: Floats32
 ) -> Floats32:
     """Summarise ticks and candidates; `frames` says which frame each candidate is in."""
     count = len(levels) // TICKS_PER_FRAME
-    sums = np.zeros((count, 6))
-    for c in range(len(frames)):
-        probability = 1 / (1 + np.exp(-logits[c]))
-        sums[frames[c], 0] += probability
-        sums[frames[c], 1] += probability * (1 - probability)
-        sums[frames[c], 2] += probability * min(logits[c], 10.0) / 10
-        sums[frames[c], 3] += probability * correlation[c, 0]
-        sums[frames[c], 4] += probability * correlation[c, 1]
-    tops = _frame_profiles(levels, swings)
-
-    features = np.zeros((count, _FEATURE_COUNT), dtype=np.float32)
-    for frame in range(FRAMES_BEFORE, count - FRAMES_AFTER + 1):
-        for s in range(len(_STRETCHES)):
-            first, stop = frame + _STRETCHES[s, 0], frame + _STRETCHES[s, 1]
-            column, beats, top, live = s * _PER_STRETCH, 0.0, SILENCE, 0
-            for other in range(first, stop):
-                beats, top = beats + sums[other, 0], max(top, tops[other, 0])
-                live += tops[other, 0] > SILENCE
-            features[frame, column] = beats / (stop - first)
-            features[frame, column + 1] = clipped(top - tops[frame, 0], 4.0) if s else 0.0
-            features[frame, column + 2] = live / (stop - first)
-            for other in range(first, stop):
-                features[frame, column + 3] += sums[other, 1] / (stop - first)
-                for k in range(2, 5):
-                    features[frame, column + 2 + k] += sums[other, k] / (beats + 0.3)
-                if tops[other, 0] > SILENCE:
-                    for k in range(1, 4):
-                        features[frame, column + 6 + k] += tops[other, k] / live
+    # A frame's row holds the sums behind `_OF_STRETCH`, in that order.
+    sums = np.zeros((count, _PER_STRETCH))
+    probabilities = 1 / (1 + np.exp(-logits.astype(np.float64).clip(-60, 60)))
+    factors = (1 - probabilities, np.minimum(logits, 10) / 10, *correlation.T)
+    sums[:, 0] = np.bincount(frames, probabilities, count)
+    for column, factor in enumerate(factors, 3):
+        sums[:, column] = np.bincount(frames, probabilities * factor, count)
+    features = np.zeros((count, len(FEATURES)), dtype=np.float32)
+    _summarise(levels, swings, sums, features)
     return features
 
 
-@kernel
-def _frame_profiles(levels: Floats, swings: Floats) -> Floats:
-    """Give each frame's top level, how far levels and swings lie below their tops, and the tilt."""
-    profiles = np.zeros((len(levels) // TICKS_PER_FRAME, 4))
-    for frame in range(len(profiles)):
-        top_level = top_swing = SILENCE
-        ticks = range(frame * TICKS_PER_FRAME, (frame + 1) * TICKS_PER_FRAME)
-        for t in ticks:
-            top_level, top_swing = max(top_level, levels[t]), max(top_swing, swings[t])
-        profiles[frame, 0] = top_level
-        for t in ticks:
-            profiles[frame, 1] += min(top_level - levels[t], 4.0) / TICKS_PER_FRAME
-            profiles[frame, 2] += min(top_swing - swings[t], 4.0) / TICKS_PER_FRAME
-            profiles[frame, 3] += clipped(swings[t] - levels[t], 4.0) / TICKS_PER_FRAME
-    return profiles
+@lane_kernel
+def _summarise(levels: Floats, swings: Floats, sums: Floats, features: Floats32) -> None:
+    """Finish each frame's sums from its ticks, one set of lanes, and add up the stretches."""
+    for frame in range(len(sums)):
+        level, swing = load(levels, frame * LANES), load(swings, frame * LANES)
+        sums[frame, 1] = top = highest(level)
+        if top > SILENCE:
+            sums[frame, 2] = 1.0
+            sums[frame, 7] = total(smaller(top - level, 4.0)) / LANES
+            sums[frame, 8] = total(smaller(highest(swing) - swing, 4.0)) / LANES
+            sums[frame, 9] = total(smaller(larger(swing - level, -4.0), 4.0)) / LANES
+    for frame in range(FRAMES_BEFORE, len(sums) - FRAMES_AFTER + 1):
+        for s in range(len(_STRETCHES)):
+            first, stop = frame + _STRETCHES[s, 0], frame + _STRETCHES[s, 1]
+            beats, top, live, others = 0.0, SILENCE, 0.0, repeated(0.0)
+            for other in range(first, stop):
+                beats, top = beats + element(sums, other, 0), max(top, element(sums, other, 1))
+                live, others = live + element(sums, other, 2), others + load(sums, other, 2)
+            counts = where(counted(2) < 7, beats + 0.3, max(live, 1.0))
+            column = s * _PER_STRETCH
+            features[frame, column] = beats / (stop - first)
+            features[frame, column + 1] = clipped(top - sums[frame, 1], 4.0)
+            store(features, others / where(counted(2) < 4, stop - first, counts), frame, column + 2)

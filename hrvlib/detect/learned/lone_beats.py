@@ -21,6 +21,8 @@ def without_ripples(candidates: Candidates, beats: Ints, front: FrontEnd) -> Int
     levels, ticks = candidates.levels, beats // front.tick
     # Few beats are that far below the block's top, so few need a closer look.
     suspects = np.flatnonzero(levels[ticks] < levels.max() + _RIPPLE)
+    if not len(suspects):
+        return beats
     around = levels.take(
         ticks[suspects, None] + np.arange(-_RIPPLE_TICKS, _RIPPLE_TICKS), mode="clip"
     )

@@ -16,7 +16,7 @@ from hrvlib.detect.front_end import FrontEnd, read_block
 from hrvlib.detect.learned import scoring
 from hrvlib.detect.learned.faults import find_faults
 from hrvlib.detect.learned.lone_beats import frames_beside_pauses, without_ripples
-from hrvlib.detect.learned.ventricular_fibrillation import oscillates
+from hrvlib.detect.learned.ventricular_fibrillation import oscillating
 from hrvlib.detect.pauses import with_pauses_resolved
 from hrvlib.detect.standstill import PWaveFilter
 from hrvlib.detect.timing import Aligner
@@ -98,17 +98,18 @@ def score_block(signal: Signal, front: FrontEnd, first: int, stop: int) -> Score
     """Score the frames from `first` to `stop`, reading the margins that they need."""
     origin = (first - scoring.FRAMES_BEFORE) * front.frame
     raw = read_block(signal, origin, (stop + scoring.FRAMES_AFTER) * front.frame)
-    smooth = front.smooth(raw)
+    smooth, whole = front.smooth_and_whole(raw)
+    inside = slice(max(-origin, 0), len(signal) - origin)
+    faults = find_faults(raw[inside], front, whole)
     candidates = find_candidates(smooth, front)
     scores = scoring.score(candidates, front, network.load("detector"))
     positions = without_ripples(candidates, scores.positions, front)
     own = slice(scoring.FRAMES_BEFORE, scoring.FRAMES_BEFORE + stop - first)
-    names = np.zeros(len(scores.readable), dtype="U12")
-    names[own][scores.readable[own] < _LEAST_READABLE_LOGIT] = "noise"
-    names[frames_beside_pauses(candidates, positions, names != "", front)] = ""
-    for frame in np.flatnonzero(names).tolist():
-        if oscillates(smooth, frame, front):
-            names[frame] = "fibrillation"
+    doubted, fibrillating = np.zeros((2, len(scores.readable)), dtype=np.bool_)
+    doubted[own] = scores.readable[own] < _LEAST_READABLE_LOGIT
+    if doubted.any():
+        doubted &= ~frames_beside_pauses(candidates, positions, doubted, front)
+        fibrillating[doubted] = oscillating(smooth, np.flatnonzero(doubted), front)
 
     def span(start: int, end: int, name: str) -> Span:
         start = max(origin + start, first * front.frame)
@@ -116,17 +117,16 @@ def score_block(signal: Signal, front: FrontEnd, first: int, stop: int) -> Score
         return Span(start / front.fs, end / front.fs, name)
 
     margin = round(_FAULT_MARGIN_S * front.second * front.factor)
-    inside = slice(max(-origin, 0), len(signal) - origin)
     unreadable = []
-    for start, end, name in find_faults(raw[inside], front):
+    for start, end, name in faults:
         start, end = int(inside.start + start - margin), int(inside.start + end + margin)
         unreadable.append(span(start, end, name))
         # The fault says more about these frames than "noise" does.
-        stop_frame = len(names) if end >= inside.stop else end // front.frame
-        names[max(-(-start // front.frame), 0) : stop_frame] = ""
-    for name in ("noise", "fibrillation"):
+        stop_frame = len(doubted) if end >= inside.stop else end // front.frame
+        doubted[max(-(-start // front.frame), 0) : stop_frame] = False
+    for name, frames in (("noise", ~fibrillating), ("fibrillation", fibrillating)):
         unreadable += [
-            span(a * front.frame, b * front.frame, name) for a, b in runs_of(names == name)
+            span(a * front.frame, b * front.frame, name) for a, b in runs_of(doubted & frames)
         ]
     unreadable = sorted(span for span in unreadable if span.end_s > span.start_s)
 

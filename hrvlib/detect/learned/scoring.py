@@ -48,12 +48,12 @@ def shortlist(candidates: Candidates, front: FrontEnd, shape_network: Network) -
     features = context.describe_context(
         positions,
         candidates.heights[kept],
-        candidates.shapes[kept],
+        candidates.shapes.take(kept, axis=0),
         logits[kept],
         front.second,
         refractory_samples(front),
     )
-    return Shortlist(kept, positions, np.hstack([features, candidates.features[kept]]))
+    return Shortlist(kept, positions, np.hstack([features, candidates.features.take(kept, axis=0)]))
 
 
 def frame_features(

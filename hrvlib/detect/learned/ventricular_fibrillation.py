@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hrvlib.core.frozen import Floats
+from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.detect.front_end import FrontEnd
 
 _FRAMES_BEFORE, _FRAMES_AFTER = 3, 3
@@ -10,17 +10,23 @@ _FIBRILLATION_HZ = (2.5, 9.0)
 _LEAST_SHARE = 0.55
 
 
-def oscillates(smooth: Floats, frame: int, front: FrontEnd) -> bool:
-    """Tell whether most power around a frame lies near one frequency of 150 to 540 a minute.
+def oscillating(smooth: Floats, frames: Ints, front: FrontEnd) -> Bools:
+    """Mark the frames around which most power lies near one frequency of 150 to 540 a minute.
 
     Electrode motion is slower than that, and muscle noise is broad.
     """
     step = front.frame // front.factor
-    stretch = smooth[(frame - _FRAMES_BEFORE) * step : (frame + _FRAMES_AFTER) * step]
-    power = np.abs(np.fft.rfft((stretch - stretch.mean()) * np.hanning(len(stretch)))) ** 2
-    frequencies_hz = np.fft.rfftfreq(len(stretch), 1 / front.second)
-    power[frequencies_hz < 1] = 0
-    peak_hz = frequencies_hz[np.argmax(power)]
-    near_peak = power[np.abs(frequencies_hz - peak_hz) <= 0.3 * peak_hz].sum()
-    in_range = _FIBRILLATION_HZ[0] <= peak_hz <= _FIBRILLATION_HZ[1]
-    return bool(in_range and near_peak > _LEAST_SHARE * power.sum())
+    stretches = smooth[
+        step * frames[:, None] + np.arange(-_FRAMES_BEFORE * step, _FRAMES_AFTER * step)
+    ]
+    stretches -= stretches.mean(axis=1, keepdims=True)
+    powers = np.abs(np.fft.rfft(stretches * np.hanning(stretches.shape[1]))) ** 2
+    frequencies_hz = np.fft.rfftfreq(stretches.shape[1], 1 / front.second)
+    powers[:, frequencies_hz < 1] = 0
+    peaks_hz = frequencies_hz[powers.argmax(axis=1)]
+    near_peak = np.abs(frequencies_hz - peaks_hz[:, None]) <= 0.3 * peaks_hz[:, None]
+    in_range = (peaks_hz >= _FIBRILLATION_HZ[0]) & (peaks_hz <= _FIBRILLATION_HZ[1])
+    marked: Bools = in_range & (
+        (powers * near_peak).sum(axis=1) > _LEAST_SHARE * powers.sum(axis=1)
+    )
+    return marked

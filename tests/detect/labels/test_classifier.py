@@ -149,14 +149,14 @@ def test_weights_name_their_features_and_hold_no_record_that_is_set_aside(name):
     assert "ludb" in databases
     assert not databases & {"capnobase", "stdb", "neonatal"}
     if name != "delineator":
-        for key, layers in network.load(name).items():
+        for key, layers in network.stored_layers(name).items():
             assert len(about[f"features.{key}"]) == layers[0].shape[1] - 1
 
 
 def test_the_classifiers_weights_were_fitted_on_todays_features():
     drawn, adult = made.ecg(), hrvlib.get_profile("adult")
     every = np.ones(len(drawn.beats), bool)
-    beats = (drawn.beats.times_s, ~every, every, slice(0, len(every)))
+    beats = (drawn.beats.times_s, ~every, every, [slice(0, len(every))])
     tables = describe_beats(drawn.signal, drawn.signal, adult, *beats).tables
     with np.load(network.WEIGHTS_FOLDER / "classifier.npz") as stored:
         for key in network.load("classifier"):

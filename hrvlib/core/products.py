@@ -1,0 +1,136 @@
+"""The one matrix product behind every filter, and every network that runs beat by beat.
+
+BLAS would round a row by its place in the block, and start threads that spin beside hrvlib's own.
+"""
+
+import math
+from ctypes import addressof, c_char
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from hrvlib.core.frozen import Ints
+from hrvlib.core.jit import as_input, lane_kernel
+from hrvlib.core.lanes import WIDE_BYTES, element, larger, load_wide, padded, prefetch, store
+
+Array = NDArray[Any]
+
+
+class Weights(NamedTuple):
+    """A row for each input and a last one of biases, with zeros beyond `units` columns."""
+
+    matrix: Array
+    units: int
+
+    @classmethod
+    def of(cls, matrix: Array, bias: Array | None = None) -> Self:
+        """Lay out a matrix that has a row for each input. Its type is that of the product."""
+        rows = np.vstack([matrix, np.zeros_like(matrix[0]) if bias is None else bias])
+        wider = padded(rows, WIDE_BYTES // rows.itemsize)
+        (laid_out := aligned(wider.shape, rows.dtype))[:] = wider
+        return cls(laid_out, rows.shape[1])
+
+    def outputs(self, count: int) -> Array:
+        """Make room for so many rows of the product."""
+        return aligned((count, self.matrix.shape[1]), self.matrix.dtype)
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
+    """Give an empty array that begins on a cache line, so that no lanes straddle two."""
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + WIDE_BYTES, dtype=np.uint8)
+    return np.ndarray(
+        shape, dtype, memory, -addressof(c_char.from_buffer(memory.data)) % WIDE_BYTES
+    )
+
+
+def product(rows: Array, weights: Weights, floor: float = -np.inf) -> Array:
+    """Multiply a matrix in either order by as many weights as both have. The padding is kept."""
+    count, width = rows.shape
+    offsets, stride = np.arange(min(width, len(weights.matrix) - 1)), width
+    if not rows.flags.c_contiguous:
+        rows, offsets, stride = np.ascontiguousarray(rows.T), offsets * count, 1
+    outputs = weights.outputs(count)
+    multiply(rows.ravel(), stride, offsets, weights, outputs, floor)
+    return outputs
+
+
+def multiply(
+    values: Array,
+    stride: int,
+    offsets: Ints,
+    weights: Weights,
+    outputs: Array,
+    floor: float = -np.inf,
+    sums: Array | None = None,
+) -> None:
+    """Fill row i of `outputs` with the product of ``values[i * stride + offsets]``, above `floor`.
+
+    The offsets rise. Any `sums` are added to the product, and are then replaced by the totals.
+    """
+    inside = 0 <= offsets[0] <= offsets[-1] < len(values) - (len(outputs) - 1) * stride
+    if len(outputs) and not (inside and len(offsets) < len(weights.matrix)):
+        raise IndexError("The product would read beyond its values.")
+    sums = outputs[:0] if sums is None else sums
+    _multiply(
+        as_input(values),
+        stride,
+        offsets,
+        weights.matrix,
+        floor,
+        sums,
+        outputs,
+        WIDE_BYTES // values.itemsize,
+    )
+
+
+@lane_kernel
+def _multiply(
+    values: Array,
+    stride: int,
+    offsets: Ints,
+    matrix: Array,
+    floor: float,
+    sums: Array,
+    outputs: Array,
+    width: int,
+) -> None:
+    """Keep eight rows' totals in registers. The last row stands in for those beyond it."""
+    last = len(outputs) - 1
+    # Each step of a sum asks for another part of what the rows a little further on will need.
+    ahead, spread = 32 * stride, int(8 * stride / len(offsets))
+    for row in range(0, len(outputs), 8):
+        most = (last - row) * stride
+        x = values[row * stride :]
+        s1, s2, s3, s4 = (
+            min(stride, most),
+            min(2 * stride, most),
+            min(3 * stride, most),
+            min(4 * stride, most),
+        )
+        s5, s6, s7 = min(5 * stride, most), min(6 * stride, most), min(7 * stride, most)
+        for unit in range(0, matrix.shape[1], width):
+            a = b = c = d = e = f = g = h = load_wide(matrix, len(matrix) - 1, unit)
+            for k in range(len(offsets)):
+                w, i = load_wide(matrix, k, unit), element(offsets, k)
+                prefetch(x, i + ahead + k * spread)
+                a, b = a + w * element(x, i), b + w * element(x, i + s1)
+                c, d = c + w * element(x, i + s2), d + w * element(x, i + s3)
+                e, f = e + w * element(x, i + s4), f + w * element(x, i + s5)
+                g, h = g + w * element(x, i + s6), h + w * element(x, i + s7)
+            if row + 7 <= last and not len(sums):
+                store(outputs, larger(a, floor), row, unit)
+                store(outputs, larger(b, floor), row + 1, unit)
+                store(outputs, larger(c, floor), row + 2, unit)
+                store(outputs, larger(d, floor), row + 3, unit)
+                store(outputs, larger(e, floor), row + 4, unit)
+                store(outputs, larger(f, floor), row + 5, unit)
+                store(outputs, larger(g, floor), row + 6, unit)
+                store(outputs, larger(h, floor), row + 7, unit)
+                continue
+            for own in range(row, min(row + 8, last + 1)):
+                if len(sums):
+                    a += load_wide(sums, own, unit)
+                    store(sums, a, own, unit)
+                store(outputs, larger(a, floor), own, unit)
+                a, b, c, d, e, f, g = b, c, d, e, f, g, h

@@ -1,0 +1,89 @@
+"""Blocks of beats that are described together, for speed, but know nothing of each other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hrvlib.core.frozen import Bools, Floats, Ints
+from hrvlib.core.rows import median, numbered
+from hrvlib.core.running import running_mean, running_quantiles
+
+Columns = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Block i is ``edges[i] : edges[i + 1]`` of every column. Statistics pass over NaN."""
+
+    edges: Ints
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        """Each block's beats."""
+        return [slice(first, stop) for first, stop in pairwise(self.edges.tolist())]
+
+    @cached_property
+    def places(self) -> tuple[Ints, Ints]:
+        """Each beat's block, and its number within that."""
+        return numbered(np.diff(self.edges))
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give each beat its block's value."""
+        return np.repeat(values, np.diff(self.edges))
+
+    def any(self, mask: Bools) -> Bools:
+        """Mark the beats of each block that holds a marked one."""
+        return self.spread(np.logical_or.reduceat(mask, self.edges[:-1]))
+
+    def chosen(self, mask: Bools) -> tuple[Self, Ints]:
+        """Give the blocks of some beats, one or more in each, and each beat's latest of them."""
+        passed = np.cumsum(mask)
+        edges = np.append(0, passed[self.edges[1:] - 1])
+        return type(self)(edges), np.maximum(passed - 1, self.spread(edges[:-1]))
+
+    def shifted(self, values: Floats, places: int) -> Floats:
+        """Give the value that many beats later, or NaN beyond the block."""
+        moved = np.empty(len(values))
+        if places > 0:
+            moved[:-places] = values[places:]
+            for own in self.slices:
+                moved[max(own.stop - places, own.start) : own.stop] = np.nan
+        else:
+            moved[-places:] = values[: max(len(values) + places, 0)]
+            for own in self.slices:
+                moved[own.start : min(own.start - places, own.stop)] = np.nan
+        return moved
+
+    def medians(self, values: Floats, among: Bools | None = None) -> Floats:
+        """Give each block's median of values that are not NaN."""
+        among = np.ones(len(values), dtype=np.bool_) if among is None else among
+        return np.array([median(values[own][among[own]]) for own in self.slices])
+
+    def running_quantiles(self, values: Floats, reach: int, quantiles: Sequence[float]) -> Floats:
+        """Give a row for each quantile within `reach` beats."""
+        return running_quantiles(values, reach, quantiles, self.edges)
+
+    def running_median(self, rows: Floats, reach: int) -> Floats:
+        """Give the median within `reach` beats, of one series or of a row for each."""
+        return running_quantiles(rows.ravel(), reach, [0.5], self._edges(rows)).reshape(rows.shape)
+
+    def running_mean(self, rows: Floats, reach: int) -> Floats:
+        """Give the mean within `reach` beats, of one series or of a row for each."""
+        return running_mean(rows.ravel(), reach, self._edges(rows)).reshape(rows.shape)
+
+    def running_means(self, columns: Columns, reach: int) -> Columns:
+        """Do so for each column."""
+        return {name: self.running_mean(column, reach) for name, column in columns.items()}
+
+    def _edges(self, rows: Floats) -> Ints:
+        if rows.ndim == 1:
+            return self.edges
+        return np.append(0, np.arange(0, rows.size, rows.shape[1])[:, None] + self.edges[1:])

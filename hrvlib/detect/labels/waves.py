@@ -1,0 +1,176 @@
+"""Cut each beat's P, QRS and T out of a lead, and measure the signal between the beats."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hrvlib.core import Signal
+from hrvlib.core.frozen import Floats, Ints
+from hrvlib.core.jit import lane_kernel
+from hrvlib.core.lanes import (
+    LANES,
+    counted,
+    highest,
+    larger,
+    load,
+    padded,
+    prefetch,
+    repeated,
+    store,
+    where,
+)
+from hrvlib.core.products import Weights, aligned, multiply
+from hrvlib.detect.front_end import FrontEnd, read_block
+from hrvlib.detect.labels.blocks import Blocks
+from hrvlib.detect.timing import cubic
+
+REACH_S = 0.4
+# Start and end in nominal seconds from the R peak, and the number of smooth terms that are kept.
+PARTS = {
+    "qrs": (-0.09, 0.09, 12),
+    "complex": (-0.13, 0.2, 20),
+    "p": (-0.27, -0.065, 6),
+    "late_p": (-0.19, -0.05, 5),
+    "t": (0.1, 0.38, 5),
+}
+_CORNER_EDGES_S = np.array([-0.26, -0.13, 0.03, 0.16])
+
+
+class Stretch(NamedTuple):
+    """A lead around some beats. `positions` index `smooth`, which begins at `origin`."""
+
+    front: FrontEnd
+    origin: int
+    raw: Floats
+    smooth: Floats
+    positions: Ints
+
+
+class Waves(NamedTuple):
+    """One lead's parts of each beat, padded to whole lanes, and the steepest slope before each."""
+
+    parts: dict[str, Floats]
+    between: Floats
+
+
+def read_stretch(lead: Signal, front: FrontEnd, times_s: Floats) -> Stretch:
+    """Read and filter what the beats' waves can reach."""
+    origin = int(times_s.min() * front.rate - 2 * front.second)
+    end = int(times_s.max() * front.rate + 2 * front.second)
+    raw = read_block(lead, origin * front.factor, end * front.factor)
+    positions = np.round(times_s * front.rate).astype(np.int64) - origin
+    return Stretch(front, origin, raw, front.smooth(raw), positions)
+
+
+def waves_of(blocks: Blocks, lead: Stretch, offsets: Floats, cycles_s: Floats) -> Waves:
+    """Cut the beats at these offsets from their positions, by each block's usual cycle."""
+    between = np.full(len(offsets), np.nan)
+    reaches = np.round(np.array([0.22, 3, 0.1]) * lead.front.second).astype(np.int64)
+    _steepest_slopes(lead.smooth, lead.positions, reaches, between)
+    between[blocks.edges[:-1]] = np.nan
+    return Waves(parts_of(lead, lead.positions, offsets, blocks.slices, cycles_s), between)
+
+
+def parts_of(
+    lead: Stretch, positions: Ints, offsets: Floats, blocks: Sequence[slice], cycles_s: Floats
+) -> dict[str, Floats]:
+    """Express each part of each beat in a few smooth terms, free of baseline level and slope."""
+    half, parts = round(REACH_S * lead.front.second), {}
+    waves = cut_waves(lead.smooth, positions, offsets, half)
+    # P and T close in on the QRS as the rate rises.
+    squeezes = np.sqrt(cycles_s / 0.75).clip(0.6, 1.0).tolist()
+    for name, (start_s, end_s, terms) in PARTS.items():
+        parts[name] = aligned((len(positions), terms + -terms % LANES))
+        for own, squeeze in zip(blocks, squeezes, strict=True):
+            start, stop = (
+                half + round(edge_s * lead.front.second * (squeeze if abs(edge_s) > 0.15 else 1))
+                for edge_s in (start_s, end_s)
+            )
+            places = np.arange(start, max(stop, start + 4) + 1)
+            multiply(
+                waves[own].ravel(),
+                waves.shape[1],
+                places,
+                _basis(len(places), terms),
+                parts[name][own],
+            )
+    return parts
+
+
+@lru_cache(maxsize=256)
+def _basis(length: int, terms: int) -> Weights:
+    """Give orthonormal sine arches that are blind to a level and a slope, slowest first."""
+    places = (np.arange(length) + 0.5) / length
+    arches = np.sin(np.pi * np.outer(places, np.arange(1, min(terms, length - 2) + 1)))
+    # Weighting by a taper keeps the neighbouring waves, at the edges, from leaking in.
+    taper = np.sqrt(np.sin(np.pi * places))[:, None]
+    orthonormal = np.linalg.qr(taper * np.column_stack([np.ones(length), places, arches]))[0]
+    return Weights.of(padded(taper * orthonormal[:, 2:], terms))
+
+
+def cut_waves(smooth: Floats, positions: Ints, offsets: Floats, half: int) -> Floats:
+    """Give a row of samples centred on each beat, less a constant. `half` is at least 4."""
+    waves = np.empty((len(positions), 2 * half + 1))
+    _cut_waves(smooth, positions, offsets, waves)
+    return waves
+
+
+@lane_kernel
+def _cut_waves(smooth: Floats, positions: Ints, offsets: Floats, waves: Floats) -> None:
+    width = waves.shape[1]
+    for beat in range(len(positions)):
+        whole, level = math.floor(offsets[beat]), smooth[positions[beat]]
+        first, share = positions[beat] + whole - (width >> 1), offsets[beat] - whole
+        for start in range(0, width, LANES):
+            k = min(start, width - LANES)
+            store(waves, cubic(smooth, first + k, share) - level, beat, k)
+
+
+@lane_kernel
+def _steepest_slopes(smooth: Floats, positions: Ints, reaches: Ints, found: Floats) -> None:
+    """Search from each beat's T wave, or from far before the next, up to the next QRS."""
+    for beat in range(1, len(positions)):
+        first = max(positions[beat - 1] + reaches[0], positions[beat] - reaches[1])
+        stop, steepest = positions[beat] - reaches[2] - 2, repeated(0.0)
+        for i in range(first, stop, LANES):
+            slopes = abs(load(smooth, i + 2) - load(smooth, i))
+            steepest = larger(where(counted(i) < stop, slopes, 0.0), steepest)
+        if first < stop:
+            found[beat] = highest(steepest)
+
+
+def spikes(raw: Floats, positions: Ints, second: float) -> Floats:
+    """Give rows for the sharpest corner well before, at and after each beat, and its time.
+
+    Pacing shows as a corner that is too sharp for the wide complex that follows it.
+    """
+    found = np.empty((4, len(positions)))
+    limits = np.round(np.array([_CORNER_EDGES_S[:-1], np.diff(_CORNER_EDGES_S)]) * second)
+    _sharpest_corners(raw, positions, limits.astype(np.int64), max(round(0.004 * second), 1), found)
+    found[3] = found[3] / second + _CORNER_EDGES_S[1]
+    return found
+
+
+@lane_kernel
+def _sharpest_corners(raw: Floats, positions: Ints, limits: Ints, step: int, found: Floats) -> None:
+    """`limits` has a row for where each part starts, and one for its length."""
+    for beat in range(len(positions)):
+        soon = positions[min(beat + 2, len(positions) - 1)] - positions[beat]
+        for part in range(3):
+            first, count = positions[beat] + limits[0, part], limits[1, part]
+            sharpest = places = repeated(0.0)
+            for k in range(0, count, LANES):
+                i = first + k
+                prefetch(raw, i + soon)
+                corners = abs(load(raw, i - step) - 2 * load(raw, i) + load(raw, i + step))
+                sharper = (corners > sharpest) & (counted(k) < count)
+                sharpest, places = (
+                    where(sharper, corners, sharpest),
+                    where(sharper, counted(k), places),
+                )
+            found[part, beat] = top = highest(sharpest)
+            if part == 1:
+                found[3, beat] = -highest(where(sharpest >= top, 0.0 - places, -np.inf))
