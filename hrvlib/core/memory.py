@@ -7,7 +7,7 @@ import sys
 import numpy as np
 
 _MANY_BEATS = 300_000
-_BLOCK_BYTES = 12 << 20
+_BLOCK_BYTES = 30 << 20
 
 
 def expect_blocks() -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hrvlib.core.frozen import Floats, Ints
+from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.jit import as_input, lane_kernel
 from hrvlib.core.lanes import (
     LANES,
@@ -47,6 +47,14 @@ def running_mean(values: Floats, reach: int, edges: Ints | None = None) -> Float
     means = np.empty(len(values))
     _running_mean(*_series(values, edges), reach, np.empty((2 * reach + 1, 2)), means)
     return means
+
+
+def sums_between(values: Floats, counted: Bools, firsts: Ints, stops: Ints) -> Floats:
+    """Give a row for the sum, and one for the number, of the `counted` values in each slice."""
+    totals = np.empty((2, len(values) + 1))
+    _running_totals(as_input(values), as_input(counted), totals)
+    sums: Floats = totals.take(stops, axis=1) - totals.take(firsts, axis=1)
+    return sums
 
 
 def _series(values: Floats, edges: Ints | None) -> tuple[Floats, Ints]:
@@ -109,3 +117,11 @@ def _running_mean(values: Floats, edges: Ints, reach: int, past: Floats, means: 
                 means[i - reach] = own / known
             past[slot, 0], past[slot, 1] = total, count
             slot = slot + 1 if slot + 1 < len(past) else 0
+
+
+@lane_kernel
+def _running_totals(values: Floats, counted: Bools, totals: Floats) -> None:
+    total = count = totals[0, 0] = totals[1, 0] = 0.0
+    for i in range(len(values)):
+        total, count = total + (values[i] if counted[i] else 0.0), count + counted[i]
+        totals[0, i + 1], totals[1, i + 1] = total, count

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hrvlib.core import RR
-from hrvlib.core.frozen import Bools, Floats, Ints
+from hrvlib.core.frozen import Bools, Floats
 from hrvlib.core.intervals import Reason
+from hrvlib.core.running import sums_between
 from hrvlib.core.span import touched
 from hrvlib.rr import learned_rule
 
@@ -55,12 +56,10 @@ def rmssd_range(rr: RR, starts_s: Floats, ends_s: Floats) -> RmssdRange:
     first = np.minimum(first, len(steps_ms))
     last = np.maximum(stop - 1, first)
 
-    def rmssd_and_pairs(kept: Bools, steps_ms: Floats) -> tuple[Floats, Ints]:
+    def rmssd_and_pairs(kept: Bools, steps_ms: Floats) -> tuple[Floats, Floats]:
         paired = kept[:-1] & kept[1:] & ~rr.after_gap[1:]
-        squares = np.append(0, np.cumsum(np.where(paired, steps_ms, 0) ** 2))
-        counts = np.append(0, np.cumsum(paired))
-        pairs = counts[last] - counts[first]
-        return np.sqrt((squares[last] - squares[first]) / np.where(pairs > 0, pairs, np.nan)), pairs
+        squares, pairs = sums_between(steps_ms * steps_ms, paired, first, last)
+        return np.sqrt(squares / np.where(pairs > 0, pairs, np.nan)), pairs
 
     own, _ = rmssd_and_pairs(rr.valid, steps_ms)
     uncorrected, _ = rmssd_and_pairs(measured, steps_ms)

@@ -15,10 +15,12 @@ def over_segments(rr: RR, segment_s: float) -> NamedValues:
     # The last beat falls up to one interval before the recording's end.
     complete = (rr.times_s[-1] + rr.nn_ms[-1] / 1000 - max(first_s, 0)) // segment_s
     if complete >= 2:
-        places = (rr.times_s[rr.valid] - max(first_s, 0)) // segment_s
-        numbers, members, counts = np.unique(places, return_inverse=True, return_counts=True)
-        totals_ms = np.bincount(members, rr.nn_ms)
-        squares = np.bincount(members, (rr.nn_ms - (totals_ms / counts)[members]) ** 2)
+        # The times rise, so each segment's intervals lie together.
+        places = np.floor((rr.times_s[rr.valid] - max(first_s, 0)) / segment_s)
+        firsts = np.flatnonzero(np.diff(places, prepend=-np.inf))
+        numbers, counts = places[firsts], np.diff(firsts, append=len(places))
+        totals_ms = np.add.reduceat(rr.nn_ms, firsts)
+        squares = np.add.reduceat((rr.nn_ms - (totals_ms / counts).repeat(counts)) ** 2, firsts)
         used = (numbers < complete) & (totals_ms >= 1000 * _LEAST_VALID * segment_s) & (counts > 1)
         if used.sum() >= 2:
             means_ms, sds_ms = (

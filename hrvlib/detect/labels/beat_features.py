@@ -19,7 +19,7 @@ from hrvlib.detect.timing import Aligner
 
 _BLOCK_S, _MARGIN_S = 600.0, 40.0
 # Blocks are read and described together up to these sizes.
-_MOST_BEATS, _MOST_SAMPLES = 6000, 1_500_000
+_MOST_BEATS, _MOST_SAMPLES = 12_000, 2_800_000
 _PAUSE_S = 2.8
 _MISPLACED_S = 0.012
 

@@ -6,6 +6,7 @@ from hrvlib.core import RR
 from hrvlib.core.beats import ATRIAL_FIBRILLATION, PACED
 from hrvlib.core.frozen import Bools, Floats
 from hrvlib.core.intervals import Reason
+from hrvlib.core.running import sums_between
 from hrvlib.core.span import covered_s
 
 RHYTHM_COLUMNS = {"af_fraction": ATRIAL_FIBRILLATION, "paced_fraction": PACED}
@@ -26,10 +27,9 @@ def coverage(rr: RR, starts_s: Floats, ends_s: Floats) -> dict[str, Floats]:
     begun_s = np.maximum(limits_s - opens_s, 0)
 
     def share(mask: Bools) -> Floats:
-        own = mask.nonzero()[0]
-        totals_s = np.concatenate([[0.0], np.cumsum(taken_s[own])])
-        until_s = totals_s[own.searchsorted(closed)] + begun_s * np.append(mask, False)[closed]
-        shares: Floats = np.clip((until_s[1] - until_s[0]) / lengths_s, 0, 1).round(9)
+        closed_s = sums_between(taken_s, mask, *closed)[0] if mask.any() else 0.0
+        open_s = begun_s * np.append(mask, False)[closed]
+        shares: Floats = np.clip((closed_s + open_s[1] - open_s[0]) / lengths_s, 0, 1).round(9)
         return shares
 
     ectopic = ~rr.valid & (rr.reason_codes == Reason.ECTOPIC)

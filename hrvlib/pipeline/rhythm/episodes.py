@@ -1,5 +1,6 @@
 """Pauses, runs of ectopic beats, and spells of slow or fast rate."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ BRADYCARDIA, TACHYCARDIA = "bradycardia", "tachycardia"
 VENTRICULAR, SUPRAVENTRICULAR, PREMATURE = "ventricular", "supraventricular", "premature"
 VENTRICULAR_FIBRILLATION = "ventricular flutter or fibrillation"
 
+EXTREME_BEATS = 5
 _UNSEEN = (Reason.GAP, Reason.UNREADABLE, Reason.EXCLUDED)
 _RULES_OF_ECTOPY = ("learned", "adaptive", "lipponen_tarvainen")
 _PATTERNS = {"bigeminy": 2, "trigeminy": 3}
@@ -85,17 +87,22 @@ class Rhythm:
             found.append(Episode(label, start_s, end_s, stop - first, self._rate_bpm(first, stop)))
         return sorted(found, key=lambda episode: (episode.start_s, episode.label))
 
-    def mean_rates_bpm(self, usable: Bools, count: int) -> Floats:
-        """Give the rate of each `count` usable intervals in a row, at the first; else NaN."""
-        rr, rates_bpm = self.rr, np.full(len(self.rr), np.nan)
-        if len(rr) >= count:
-            elapsed_ms = np.append(0, np.cumsum(np.where(usable, rr.intervals_ms, 0)))
-            breaks = np.cumsum(~usable | rr.after_gap)
-            starts = len(rr) - count + 1
-            unbroken = usable[:starts] & (breaks[count - 1 :] == breaks[:starts])
-            spans_ms = elapsed_ms[count:] - elapsed_ms[:starts]
-            np.divide(60_000 * count, spans_ms, out=rates_bpm[:starts], where=unbroken)
-        return rates_bpm
+    @cached_property
+    def valid_rates_bpm(self) -> Floats:
+        """The rate of each `EXTREME_BEATS` valid intervals in a row, at the first; else NaN."""
+        rr, starts = self.rr, max(len(self.rr) - EXTREME_BEATS + 1, 0)
+        values_ms = np.where(rr.valid, rr.intervals_ms, np.nan)
+        joined_ms = np.where(rr.after_gap, np.nan, values_ms)
+        later_ms = (joined_ms[k : k + starts] for k in range(1, EXTREME_BEATS))
+        return 60_000 * EXTREME_BEATS / sum(later_ms, values_ms[:starts])
+
+    def begun(self, start_s: float, end_s: float) -> list[Episode]:
+        """List the episodes that begin within these times."""
+        first, stop = (
+            bisect_left(self.episodes, at_s, key=lambda one: max(one.start_s, 0))
+            for at_s in (start_s, end_s)
+        )
+        return self.episodes[first:stop]
 
     def _pauses(self) -> Iterator[Episode]:
         least_s = max(self.profile.pause_s, 60 / self.profile.min_rate_bpm)
@@ -110,6 +117,8 @@ class Rhythm:
         # In a list, an outlying interval may be a missed beat. In an ECG it is the heart's own.
         real = np.isin(rr.reason_codes, (Reason.NONE, Reason.ECTOPIC)) | rr.classified
         usable = self.seen & real & (rr.intervals_ms < 1000 * profile.pause_s)
+        elapsed_ms = np.append(0, np.cumsum(np.where(usable, rr.intervals_ms, 0)))
+        breaks = np.cumsum(~usable | rr.after_gap)
         low_bpm, high_bpm = profile.normal_rate_bpm or profile.usual_rate_bpm
         for label, limit_bpm, sign, shortest_s in (
             (BRADYCARDIA, low_bpm, -1, profile.shortest_bradycardia_s),
@@ -121,11 +130,14 @@ class Rhythm:
             ),
         ):
             count = max(round(shortest_s * limit_bpm / 60), 2)
-            opens = sign * (self.mean_rates_bpm(usable, count) - limit_bpm) > 0
-            within = (
-                np.cumsum(opens.astype(np.int64) - np.append([0] * count, opens)[: len(rr)]) > 0
-            )
-            beyond = np.flatnonzero(within & (sign * (60_000 / limit_bpm - rr.intervals_ms) > 0))
+            spans_ms = elapsed_ms[count:] - elapsed_ms[:-count]
+            opens = np.flatnonzero(sign * (60_000 * count - limit_bpm * spans_ms) > 0)
+            opens = opens[usable[opens] & (breaks[opens + count - 1] == breaks[opens])]
+            if not len(opens):
+                continue
+            beyond = np.flatnonzero(sign * (60_000 / limit_bpm - rr.intervals_ms) > 0)
+            beyond = beyond[beyond >= opens[0]]
+            beyond = beyond[beyond - opens[opens.searchsorted(beyond, "right") - 1] < count]
             for spell in np.split(
                 beyond, np.flatnonzero(np.diff(rr.times_s[beyond]) > _JOINED_S) + 1
             ):
@@ -141,9 +153,9 @@ class Rhythm:
 
     def _patterns(self, kind: str, closes: Bools) -> Iterator[Episode]:
         at = np.flatnonzero(closes)
-        breaks = np.cumsum(~self.seen | self.rr.after_gap)
+        breaks = np.flatnonzero(~self.seen | self.rr.after_gap).searchsorted(at, "right")
         for name, period in _PATTERNS.items():
-            for first, last in runs_of((np.diff(at) == period) & (np.diff(breaks[at]) == 0)):
+            for first, last in runs_of((np.diff(at) == period) & (np.diff(breaks) == 0)):
                 if last - first + 1 >= _LEAST_REPEATS:
                     yield self._over(
                         f"{kind} {name}", at[first] + 1, at[last] + 1, last - first + 1
@@ -158,7 +170,7 @@ class Rhythm:
 
     def _rate_bpm(self, first: int, stop: int) -> float:
         values_ms = self.rr.intervals_ms[first:stop][self.seen[first:stop]]
-        return float(60_000 / values_ms.mean()) if len(values_ms) else np.nan
+        return float(60_000 * len(values_ms) / values_ms.sum()) if len(values_ms) else np.nan
 
 
 def _premature(rr: RR) -> Bools:

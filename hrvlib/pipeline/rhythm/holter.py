@@ -13,9 +13,8 @@ from hrvlib.core.span import covered_s
 from hrvlib.pipeline.measuring.coverage import coverage
 from hrvlib.pipeline.measuring.timeline import Timeline
 from hrvlib.pipeline.rhythm import episodes as kinds
-from hrvlib.pipeline.rhythm.episodes import Episode, Rhythm
+from hrvlib.pipeline.rhythm.episodes import EXTREME_BEATS, Episode, Rhythm
 
-EXTREME_BEATS = 5
 _NO_PAUSES = "intervals alone cannot tell a pause from beats that were missed"
 _NO_KINDS = "intervals alone cannot tell ventricular from supraventricular beats"
 _NO_RULE = "the artefact rule does not seek ectopic beats"
@@ -25,18 +24,18 @@ def summary(rhythm: Rhythm, spans: Sequence[Span]) -> NamedValues:
     """Count the beats within the spans, and the episodes that begin there."""
     start_s, end_s = (spans[0].start_s, spans[-1].end_s) if spans else (0, 0)
     own = slice(*np.searchsorted(rhythm.rr.times_s, (start_s, end_s), "right"))
-    begun = [one for one in rhythm.episodes if start_s <= max(one.start_s, 0) < end_s]
+    begun = rhythm.begun(start_s, end_s)
 
     def named(*endings: str) -> list[Episode]:
         return [one for one in begun if one.label.endswith(endings)]
 
-    beats = {kind: int(closes[own].sum()) for kind, closes in rhythm.ectopic.items()}
+    beats = {kind: np.count_nonzero(closes[own]) for kind, closes in rhythm.ectopic.items()}
     pauses_s = [one.end_s - one.start_s for one in named(kinds.PAUSE)]
     patterns = [Span(one.start_s, one.end_s) for one in named("geminy")]
     of_pauses = {"n_pauses": len(pauses_s), "longest_pause_s": max(pauses_s, default=0)}
     of_ectopy = {
         "n_ectopic_beats": sum(beats.values()),
-        "ectopic_beats_pct": 100 * sum(beats.values()) / max(int(rhythm.seen[own].sum()), 1),
+        "ectopic_beats_pct": 100 * sum(beats.values()) / max(np.count_nonzero(rhythm.seen[own]), 1),
         "n_couplets": len(named("couplet")),
         "n_runs": len(named("run")),
         "longest_run_beats": max((one.n_beats for one in named("run")), default=0),
@@ -72,13 +71,13 @@ def summary(rhythm: Rhythm, spans: Sequence[Span]) -> NamedValues:
 
 def _extremes(rhythm: Rhythm, own: slice) -> NamedValues:
     """Give the lowest and the highest rate of several valid intervals, with their times."""
-    rr, found = rhythm.rr[own], dict[str, Measure]()
-    rates_bpm = Rhythm(rr, rhythm.profile).mean_rates_bpm(rr.valid, EXTREME_BEATS)
+    times_s, found = rhythm.rr.times_s[own], dict[str, Measure]()
+    rates_bpm = rhythm.valid_rates_bpm[own.start : max(own.stop - EXTREME_BEATS + 1, 0)]
     for name, choose in (("lowest", np.fmin), ("highest", np.fmax)):
         rate = time = Measure(math.nan, reason=f"no {EXTREME_BEATS} valid intervals in a row")
         if not math.isnan(extreme_bpm := choose.reduce(rates_bpm, initial=math.nan)):
             at = (rates_bpm == extreme_bpm).argmax()
-            rate, time = Measure(extreme_bpm), Measure(rr.times_s[at + EXTREME_BEATS // 2])
+            rate, time = Measure(extreme_bpm), Measure(times_s[at + EXTREME_BEATS // 2])
         found |= {f"{name}_hr_bpm": rate, f"{name}_hr_at_s": time}
     return NamedValues.of(**found)
 
@@ -100,7 +99,8 @@ def _hourly(rhythm: Rhythm, duration_s: float, timeline: Timeline) -> pd.DataFra
     ends_s = np.append(starts_s[1:], duration_s)
     rows = []
     for span in map(Span, starts_s, ends_s):
-        nn_ms = rr.between(span.start_s, span.end_s).nn_ms
+        own = slice(*rr.times_s.searchsorted(span[:2]))
+        nn_ms = rr.intervals_ms[own][rr.valid[own]]
         mean_bpm = 60_000 / nn_ms.mean() if len(nn_ms) else math.nan
         rows.append({"mean_hr_bpm": mean_bpm, **summary(rhythm, [span]).values})
     shares = coverage(rr, starts_s, ends_s)
