@@ -52,9 +52,8 @@ def _cut(rng, tracing):
     own[:1], typical[:1] = [(own[:1], typical[:1]), (own[:1],) * 2, (typical[:1],) * 2][
         rng.integers(3)
     ]
-    features = network.features(own, typical)[network.STEM_MARGIN : -network.STEM_MARGIN].T.astype(
-        np.float16
-    )
+    planes = network.features(own, typical)[:, :-1, network.STEM_MARGIN :][..., : cycles.POINTS]
+    features = planes.swapaxes(0, 1).astype(np.float16)
     present = tracing.present[chosen].astype(np.float32)
     return features, marks[chosen].astype(np.float32), present, np.full(len(chosen), tracing.fold)
 

@@ -20,7 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Lanes = NDArray[Any]
 
 LANES = 8
-WIDE_BYTES = 64
+WIDE_BYTES, CHUNK_BYTES = 64, 32
 _INDEX = ir.IntType(32)
 
 
@@ -134,15 +134,16 @@ def _lanes_among(*kinds: types.Type) -> _Vector | None:
     return next((kind for kind in kinds if isinstance(kind, _Vector)), None)
 
 
-def _wide(array: types.Array, *_: object) -> _Vector:
-    return _Vector(array.dtype, 8 * WIDE_BYTES // array.dtype.bitwidth)
+def _native(array: types.Array, size: int) -> _Vector:
+    return _Vector(array.dtype, 8 * size // array.dtype.bitwidth)
 
 
 def _compiled(result: Any, emit: Callable[[_Emitter], Any], *matches: Any) -> Callable[[F], F]:
     """Tell numba a function's type, which may depend on its arguments', and its instructions."""
 
-    def typer(a: Any = None, b: Any = None, c: Any = None, d: Any = None) -> Any:
-        kinds = [kind for kind in (a, b, c, d) if kind is not None]
+    # Numba takes no variable arguments here.
+    def typer(a: Any = None, b: Any = None, c: Any = None, d: Any = None, e: Any = None) -> Any:
+        kinds = [kind for kind in (a, b, c, d, e) if kind is not None]
         if isinstance(a, types.Array) and (a.layout != "C" or matches):
             return None
         return result if isinstance(result, types.Type) else result(*kinds)
@@ -185,10 +186,19 @@ def load(array: NDArray[Any], *at: int) -> Lanes:
     return np.array(array[at[:-1]][at[-1] :][:LANES], dtype=np.float64)
 
 
-@_compiled(_wide, lambda e: e.read(e.result.count))
+@_compiled(lambda array, *_: _native(array, WIDE_BYTES), lambda e: e.read(e.result.count))
 def load_wide(array: NDArray[Any], *at: int) -> Lanes:
     """Read `WIDE_BYTES` along the last axis, in the array's own type."""
     return np.array(array[at[:-1]][at[-1] :][: WIDE_BYTES // array.itemsize])
+
+
+@_compiled(
+    lambda array, chunks, *_: _native(array, len(chunks) * CHUNK_BYTES),
+    lambda e: e.read(e.result.count),
+)
+def load_chunks(array: NDArray[Any], chunks: tuple[int, ...], *at: int) -> Lanes:
+    """Read `CHUNK_BYTES` for each item of a tuple, whose length numba knows when it compiles."""
+    return np.array(array[at[:-1]][at[-1] :][: len(chunks) * CHUNK_BYTES // array.itemsize])
 
 
 @_compiled(lambda array, *_: array.dtype, lambda e: e.builder.extract_element(e.read(1), _INDEX(0)))

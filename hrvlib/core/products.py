@@ -8,13 +8,35 @@ from ctypes import addressof, c_char
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 from numpy.typing import DTypeLike, NDArray
 
 from hrvlib.core.frozen import Ints
-from hrvlib.core.jit import as_input, lane_kernel
-from hrvlib.core.lanes import WIDE_BYTES, element, larger, load_wide, padded, prefetch, store
+from hrvlib.core.jit import as_input, helper, lane_kernel
+from hrvlib.core.lanes import (
+    CHUNK_BYTES,
+    WIDE_BYTES,
+    Lanes,
+    element,
+    larger,
+    load_chunks,
+    padded,
+    prefetch,
+    store,
+)
 
 Array = NDArray[Any]
+
+
+def _most_chunks() -> int:
+    """Tell how wide eight totals can be and still fit the registers. No result depends on it."""
+    try:
+        return 4 if get_host_cpu_features().get("avx512f") else 1
+    except RuntimeError:  # LLVM cannot tell.
+        return 1
+
+
+_MOST_CHUNKS = _most_chunks()
 
 
 class Weights(NamedTuple):
@@ -66,22 +88,16 @@ def multiply(
 ) -> None:
     """Fill row i of `outputs` with the product of ``values[i * stride + offsets]``, above `floor`.
 
-    The offsets rise. Any `sums` are added to the product, and are then replaced by the totals.
+    The first offset is the least, and the last the greatest. Any `sums` are added to the product,
+    and are then replaced by the totals.
     """
-    inside = 0 <= offsets[0] <= offsets[-1] < len(values) - (len(outputs) - 1) * stride
+    inside = offsets[0] >= 0 and offsets[-1] < len(values) - (len(outputs) - 1) * stride
     if len(outputs) and not (inside and len(offsets) < len(weights.matrix)):
         raise IndexError("The product would read beyond its values.")
     sums = outputs[:0] if sums is None else sums
-    _multiply(
-        as_input(values),
-        stride,
-        offsets,
-        weights.matrix,
-        floor,
-        sums,
-        outputs,
-        WIDE_BYTES // values.itemsize,
-    )
+    count = math.gcd(weights.matrix.strides[0] // CHUNK_BYTES, _MOST_CHUNKS)
+    chunks = (count * CHUNK_BYTES // values.itemsize,) * count
+    _multiply(as_input(values), stride, offsets, weights.matrix, floor, sums, outputs, chunks)
 
 
 @lane_kernel
@@ -93,9 +109,12 @@ def _multiply(
     floor: float,
     sums: Array,
     outputs: Array,
-    width: int,
+    chunks: tuple[int, ...],
 ) -> None:
-    """Keep eight rows' totals in registers. The last row stands in for those beyond it."""
+    """Keep eight rows' totals in registers. The last row stands in for those beyond it.
+
+    Each of the `chunks` is the number of columns that are summed at once.
+    """
     last = len(outputs) - 1
     # Each step of a sum asks for another part of what the rows a little further on will need.
     ahead, spread = 32 * stride, int(8 * stride / len(offsets))
@@ -109,28 +128,37 @@ def _multiply(
             min(4 * stride, most),
         )
         s5, s6, s7 = min(5 * stride, most), min(6 * stride, most), min(7 * stride, most)
-        for unit in range(0, matrix.shape[1], width):
-            a = b = c = d = e = f = g = h = load_wide(matrix, len(matrix) - 1, unit)
+        for unit in range(0, matrix.shape[1], chunks[0]):
+            a = b = c = d = e = f = g = h = load_chunks(matrix, chunks, len(matrix) - 1, unit)
             for k in range(len(offsets)):
-                w, i = load_wide(matrix, k, unit), element(offsets, k)
+                w, i = load_chunks(matrix, chunks, k, unit), element(offsets, k)
                 prefetch(x, i + ahead + k * spread)
                 a, b = a + w * element(x, i), b + w * element(x, i + s1)
                 c, d = c + w * element(x, i + s2), d + w * element(x, i + s3)
                 e, f = e + w * element(x, i + s4), f + w * element(x, i + s5)
                 g, h = g + w * element(x, i + s6), h + w * element(x, i + s7)
-            if row + 7 <= last and not len(sums):
-                store(outputs, larger(a, floor), row, unit)
-                store(outputs, larger(b, floor), row + 1, unit)
-                store(outputs, larger(c, floor), row + 2, unit)
-                store(outputs, larger(d, floor), row + 3, unit)
-                store(outputs, larger(e, floor), row + 4, unit)
-                store(outputs, larger(f, floor), row + 5, unit)
-                store(outputs, larger(g, floor), row + 6, unit)
-                store(outputs, larger(h, floor), row + 7, unit)
-                continue
-            for own in range(row, min(row + 8, last + 1)):
-                if len(sums):
-                    a += load_wide(sums, own, unit)
-                    store(sums, a, own, unit)
-                store(outputs, larger(a, floor), own, unit)
-                a, b, c, d, e, f, g = b, c, d, e, f, g, h
+            _put(a, row, unit, floor, sums, outputs, chunks)
+            _put(b, row + 1, unit, floor, sums, outputs, chunks)
+            _put(c, row + 2, unit, floor, sums, outputs, chunks)
+            _put(d, row + 3, unit, floor, sums, outputs, chunks)
+            _put(e, row + 4, unit, floor, sums, outputs, chunks)
+            _put(f, row + 5, unit, floor, sums, outputs, chunks)
+            _put(g, row + 6, unit, floor, sums, outputs, chunks)
+            _put(h, row + 7, unit, floor, sums, outputs, chunks)
+
+
+@helper
+def _put(
+    total: Lanes,
+    row: int,
+    unit: int,
+    floor: float,
+    sums: Array,
+    outputs: Array,
+    chunks: tuple[int, ...],
+) -> None:
+    if row < len(sums):
+        total = total + load_chunks(sums, chunks, row, unit)
+        store(sums, total, row, unit)
+    if row < len(outputs):
+        store(outputs, larger(total, floor), row, unit)

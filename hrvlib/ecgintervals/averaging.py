@@ -1,54 +1,65 @@
 """Choose beats, align them, and take their median."""
 
-import math
-from functools import cache, lru_cache
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from hrvlib.core import RR, Signal
 from hrvlib.core.frozen import Floats, Floats32, Ints
-from hrvlib.core.jit import lane_kernel
-from hrvlib.core.lanes import (
-    LANES,
-    WIDE_BYTES,
-    element,
-    larger,
-    load,
-    load_wide,
-    repeated,
-    smaller,
-    store,
-    total,
-)
-from hrvlib.core.rows import median
+from hrvlib.core.products import Weights, multiply
+from hrvlib.core.rows import edges_of, median
 from hrvlib.ecgintervals.baseline import baseline, pr_knots
+from hrvlib.ecgintervals.column_medians import MOST_BEATS, MOST_SHIFT, aligned_medians
 from hrvlib.ecgintervals.cycles import CENTRE, POINTS, grid_step_s
-from hrvlib.ecgintervals.strip import Strip, batches, strip_around
+from hrvlib.ecgintervals.strip import Strip, batches
 
 LEAST_BEATS = 3
-_MOST_BEATS = 64
 _RATE_TOLERANCE = 0.1
-# A template has two samples for each point of the grid, and a margin around it. Its length and
-# that of its QRS are whole lanes.
+# A template has two samples for each point of the grid, and a margin around it.
 _BEFORE, _LENGTH = 2 * CENTRE + 8, 2 * POINTS + 16
 _QRS = slice(_BEFORE - 40, _BEFORE + 40)
-_MOST_SHIFT = 6
-_LEAST_CORRELATION, _LEAST_LIKE_SHARE = 0.8, 0.5
-_LAGS = np.arange(_LENGTH + 2 * _MOST_SHIFT) - _BEFORE - _MOST_SHIFT
+_LEAST_LIKE_SHARE = 0.5
+_LAGS = np.arange(_LENGTH + 2 * MOST_SHIFT) - _BEFORE - MOST_SHIFT
 # The baseline is smooth, so a few points of it, joined up, do for a beat.
 _COARSE_LAGS = np.linspace(_LAGS[0], _LAGS[-1], 13)
-_JOINING = np.array(
-    [np.interp(_LAGS, _COARSE_LAGS, point) for point in np.eye(len(_COARSE_LAGS))], np.float32
+_LESS_JOINED = Weights.of(
+    np.array(
+        [-np.interp(_LAGS, _COARSE_LAGS, one) for one in np.eye(len(_COARSE_LAGS))], np.float32
+    )
 )
+# What is read around the chosen beats, and what a knot needs before its QRS.
+_MARGIN_S, _KNOT_S = 4, 0.03
+_SAMPLES_AT_ONCE = 1_000_000
 
 
 class Template(NamedTuple):
-    """A median beat, its time axis from the beat, and the mean interval before its beats."""
+    """A median beat at `fs`, and the mean interval before its beats."""
 
-    signal: Signal
-    times_s: Floats
+    samples: Floats
+    fs: float
     cycle_s: float
+
+    @property
+    def beat_s(self) -> float:
+        """The time of the beat, from the first sample."""
+        return _BEFORE / self.fs
+
+    @property
+    def times_s(self) -> Floats:
+        """The time of each sample, from the beat."""
+        return (np.arange(_LENGTH) - _BEFORE) / self.fs
+
+
+class _Piece(NamedTuple):
+    """Some of one window's chosen beats that lie close together, and all of the window's beats."""
+
+    window: int
+    times_s: Floats
+    all_times_s: Floats
+    step_s: float
 
 
 def measured_intervals(rr: RR) -> Ints:
@@ -72,93 +83,86 @@ def steady_beats(rr: RR) -> Ints:
 
 @lru_cache(maxsize=1024)
 def _spread(count: int) -> Ints:
-    return np.linspace(0, count - 1, min(count, _MOST_BEATS)).astype(np.int64)
+    return np.linspace(0, count - 1, min(count, MOST_BEATS)).astype(np.int64)
 
 
-def template_of(lead: Signal, rr: RR, chosen: Ints) -> Template | None:
-    """Give the median of the chosen beats that resemble it, or None if too few do."""
-    cycle_s = float(rr.intervals_ms[chosen].mean()) / 1000
-    step_s, times_s = grid_step_s(cycle_s), rr.times_s[chosen]
-    parts = [
-        _levelled(strip_around(lead, times_s[batch], 4), times_s[batch], rr.times_s, step_s)
-        for batch in batches(times_s, _MOST_BEATS)
-    ]
-    rows, least = np.concatenate(parts), max(LEAST_BEATS, _LEAST_LIKE_SHARE * len(chosen))
-    if len(rows) < least or len(rows := _aligned(rows)) < least:
-        return None
-    signal = Signal(_median(rows), 2 / step_s, unit=lead.unit, label=lead.label)
-    return Template(signal, (np.arange(_LENGTH) - _BEFORE) * step_s / 2, cycle_s)
-
-
-def _levelled(strip: Strip, times_s: Floats, all_times_s: Floats, step_s: float) -> Floats32:
-    """Cut whole beats out, less the baseline through one phase of every cycle, before the QRS."""
-    lags_s = _COARSE_LAGS * step_s / 2
-    times_s = times_s[strip.is_whole(times_s + lags_s[0], times_s + lags_s[-1])]
-    knots = pr_knots(strip, all_times_s - 14 * step_s, step_s)
-    wander = baseline(*knots, times_s[:, None] + lags_s).astype(np.float32) @ _JOINING
-    rows: Floats32 = np.subtract(
-        strip.cut(times_s + lags_s[0], step_s / 2, len(_LAGS)), wander, out=wander
+def templates_of(
+    lead: Signal, windows: Sequence[RR], chosen: Sequence[Ints]
+) -> list[Template | None]:
+    """Give the median of each window's chosen beats that resemble it, or None if too few do."""
+    cycles_s = (
+        np.array(
+            [
+                rr.intervals_ms[own].sum() / max(len(own), 1)
+                for rr, own in zip(windows, chosen, strict=True)
+            ]
+        )
+        / 1000
     )
-    return rows
+    steps_s, pieces = grid_step_s(cycles_s), []
+    for window, (rr, own) in enumerate(zip(windows, chosen, strict=True)):
+        times_s = rr.times_s[own] if len(own) >= LEAST_BEATS else np.empty(0)
+        pieces += [
+            _Piece(window, times_s[b], rr.times_s, steps_s[window])
+            for b in batches(times_s, MOST_BEATS)
+        ]
+    found: list[Template | None] = [None] * len(windows)
+    for rows, owners in _levelled_windows(lead, pieces):
+        own, sizes = np.unique(owners, return_counts=True)
+        medians, counts = aligned_medians(rows, edges_of(sizes), _QRS, _LENGTH)
+        for window, samples, count in zip(own.tolist(), medians, counts.tolist(), strict=True):
+            if count >= max(LEAST_BEATS, _LEAST_LIKE_SHARE * len(chosen[window])):
+                found[window] = Template(
+                    samples, 2 / float(steps_s[window]), float(cycles_s[window])
+                )
+    return found
 
 
-def _aligned(rows: Floats32) -> Floats32:
-    """Shift each beat to match the median QRS, and keep those that then do."""
-    usual = _median(rows[:, _MOST_SHIFT:][:, _QRS].copy())
-    aligned = np.empty((len(rows), _LENGTH), dtype=np.float32)
-    return aligned[: _align(rows, usual - usual.sum() / len(usual), _QRS.start, aligned)]
+def _levelled_windows(lead: Signal, pieces: list[_Piece]) -> Iterator[tuple[Floats32, Ints]]:
+    """Yield the `_levelled` beats of a few whole windows at a time, and read in bounded memory."""
+    group, parts, length_s = [], [], 0.0
+    for piece, following in zip_longest(pieces, pieces[1:]):
+        group.append(piece)
+        length_s += piece.times_s[-1] - piece.times_s[0] + 2 * _MARGIN_S
+        if length_s * lead.fs > _SAMPLES_AT_ONCE or following is None:
+            parts.append(_levelled(lead, group))
+            group, length_s = [], 0.0
+        # Once a window has been split, its end closes the group.
+        ends = following is None or following.window != piece.window
+        if ends and parts:
+            parts += [_levelled(lead, group)] if group else []
+            rows, owners = (
+                parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+            )
+            yield rows, owners
+            group, parts, length_s = [], [], 0.0
 
 
-@lane_kernel
-def _align(rows: Floats32, usual: Floats, first: int, aligned: Floats32) -> int:
-    count = 0
-    for beat in range(len(rows)):
-        best, top = 0, -np.inf
-        for shift in range(2 * _MOST_SHIFT + 1):
-            products = repeated(0.0)
-            for k in range(0, len(usual), LANES):
-                products += load(rows, beat, first + shift + k) * load(usual, k)
-            best, top = (shift, total(products)) if total(products) > top else (best, top)
-        sums = squares = usual_squares = repeated(0.0)
-        for k in range(0, len(usual), LANES):
-            own = load(rows, beat, first + best + k)
-            sums, squares = sums + own, squares + own * own
-            usual_squares += load(usual, k) * load(usual, k)
-        scatter = total(squares) - total(sums) * total(sums) / len(usual)
-        if top > _LEAST_CORRELATION * math.sqrt(total(usual_squares) * scatter):
-            for k in range(0, _LENGTH, LANES):
-                store(aligned, load(rows, beat, best + k), count, k)
-            count += 1
-    return count
+def _levelled(lead: Signal, pieces: list[_Piece]) -> tuple[Floats32, Ints]:
+    """Cut whole beats out, less the baseline through one phase of every cycle, before the QRS.
 
+    Also gives each row's window.
+    """
+    windows, chosen_s, every_s, own_steps_s = zip(*pieces, strict=True)
+    starts_s, ends_s = np.array(
+        [(own_s[0] - _MARGIN_S, own_s[-1] + _MARGIN_S) for own_s in chosen_s]
+    ).T
+    strip, steps_s = Strip(lead, starts_s, ends_s), np.array(own_steps_s)
 
-def _median(rows: Floats32) -> Floats:
-    """Give the median of each column, and leave the columns sorted."""
-    _sort_columns(rows, _sorting_network(len(rows)), WIDE_BYTES // rows.itemsize)
-    middle: Floats = (rows[(len(rows) - 1) // 2].astype(np.float64) + rows[len(rows) // 2]) / 2
-    return middle
+    def laid_out(parts_s: Sequence[Floats]) -> tuple[Floats, Ints]:
+        piece = np.arange(len(pieces)).repeat([len(own_s) for own_s in parts_s])
+        return np.concatenate(parts_s), piece
 
+    onsets_s, piece = laid_out(every_s)
+    onsets_s -= 14 * steps_s[piece]
+    within = (onsets_s > starts_s[piece] + _KNOT_S) & (onsets_s < ends_s[piece])
+    knots = pr_knots(strip, (onsets_s + strip.moves_s[piece])[within], steps_s[piece[within]])
 
-@cache
-def _sorting_network(count: int) -> Ints:
-    """List the pairs of rows that Batcher's odd-even merge sort puts in order, one by one."""
-    powers = [1 << power for power in range((count - 1).bit_length())]
-    pairs = [
-        (row, row + gap)
-        for run in powers
-        for gap in powers[run.bit_length() - 1 :: -1]
-        for start in range(gap % run, count - gap, 2 * gap)
-        for row in range(start, min(start + gap, count - gap))
-        if row // (2 * run) == (row + gap) // (2 * run)
-    ]
-    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
-
-
-@lane_kernel
-def _sort_columns(rows: Floats32, network: Ints, width: int) -> None:
-    for k in range(0, rows.shape[1], width):
-        for pair in range(len(network)):
-            first, second = element(network, pair, 0), element(network, pair, 1)
-            a, b = load_wide(rows, first, k), load_wide(rows, second, k)
-            store(rows, smaller(a, b), first, k)
-            store(rows, larger(a, b), second, k)
+    times_s, piece = laid_out(chosen_s)
+    times_s = (times_s + strip.moves_s[piece])[:, None] + steps_s[piece, None] / 2 * _COARSE_LAGS
+    whole = strip.is_whole(times_s[:, 0], times_s[:, -1])
+    times_s, piece = times_s[whole], piece[whole]
+    rows = strip.cut(times_s[:, 0], steps_s[piece] / 2, _LESS_JOINED.matrix.shape[1])
+    wander = baseline(*knots, times_s).astype(np.float32).ravel()
+    multiply(wander, len(_COARSE_LAGS), np.arange(len(_COARSE_LAGS)), _LESS_JOINED, rows, sums=rows)
+    return rows, np.array(windows)[piece]

@@ -177,7 +177,7 @@ def _median_beats(
     found, beats = medians_of(leads, parts, method, t_end, profile), []
     for i, (span, templates) in enumerate(zip(spans, found.templates, strict=True)):
         times_s = next((one.times_s for one in templates if one), np.empty(0))
-        rows = [one.signal[:] if one else np.nan * times_s for one in templates]
+        rows = [one.samples if one else np.nan * times_s for one in templates]
         fiducials = {name: points_s[i : i + 1] for name, points_s in found.fiducials.items()}
         beat = MedianBeat(
             start_s=span.start_s,

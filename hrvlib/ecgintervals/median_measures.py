@@ -1,6 +1,6 @@
 """The median beats of many windows, delineated together, and their intervals."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from hrvlib.core import RR, Profile, Signal
 from hrvlib.core.columns import Causes, Columns, cause
 from hrvlib.core.frozen import Floats
 from hrvlib.ecgintervals import beat_intervals
-from hrvlib.ecgintervals.averaging import LEAST_BEATS, Template, steady_beats, template_of
+from hrvlib.ecgintervals.averaging import LEAST_BEATS, Template, steady_beats, templates_of
 from hrvlib.ecgintervals.cycles import Stretch
 from hrvlib.ecgintervals.global_limits import across_leads
 from hrvlib.ecgintervals.ordering import put_each_in_order
@@ -26,7 +26,6 @@ from hrvlib.ecgintervals.waves import FIDUCIALS, Fiducials
 
 # Beyond these heights of a QRS, the file's unit cannot be right.
 _PLAUSIBLE_MV = (0.02, 20.0)
-# A larger pass of the network would start the threads of BLAS.
 _MOST_AT_ONCE = 128
 
 
@@ -39,13 +38,15 @@ class Medians(NamedTuple):
 
 
 def medians_of(
-    leads: Sequence[Signal], windows: Iterable[RR], method: str, t_end: str, profile: Profile
+    leads: Sequence[Signal], windows: Sequence[RR], method: str, t_end: str, profile: Profile
 ) -> Medians:
     """Form and measure the median of the beats that close each window's intervals."""
-    templates, few = [], []
-    for rr in windows:
-        few.append(len(chosen := steady_beats(rr)) < LEAST_BEATS)
-        templates.append([None if few[-1] else template_of(lead, rr, chosen) for lead in leads])
+    chosen = [steady_beats(rr) for rr in windows]
+    few, of_leads = (
+        [len(own) < LEAST_BEATS for own in chosen],
+        [templates_of(lead, windows, chosen) for lead in leads],
+    )
+    templates = [list(own) for own in zip(*of_leads, strict=True)]
     cycles_s = np.array([next((one.cycle_s for one in own if one), np.nan) for own in templates])
     too_fast = np.array([is_too_fast(cycle_s, profile) for cycle_s in cycles_s])
     causes = [
@@ -53,11 +54,9 @@ def medians_of(
         *cause("the beats are too noisy or unlike for a median beat", np.isnan(cycles_s)),
         *cause(TOO_FAST, too_fast),
     ]
-    usable = [
-        [None if fast else one for one in own]
-        for own, fast in zip(templates, too_fast, strict=True)
+    by_lead = [
+        [None if fast else one for one, fast in zip(own, too_fast, strict=True)] for own in of_leads
     ]
-    by_lead = [[own[lead] for own in usable] for lead in range(len(leads))]
     fiducials = across_leads([_fiducials(own, method, t_end) for own in by_lead])
     put_each_in_order(fiducials, 0.0)
     values = {
@@ -85,10 +84,8 @@ def _stretches(templates: list[Template | None]) -> Iterator[tuple[list[int], Fl
     known = [(window, one) for window, one in enumerate(templates) if one]
     for first in range(0, len(known), _MOST_AT_ONCE):
         windows, own = zip(*known[first : first + _MOST_AT_ONCE], strict=True)
-        rows = np.array([one.signal[:] for one in own])
-        fs, times_s, cycles_s = np.array(
-            [(one.signal.fs, -one.times_s[0], one.cycle_s) for one in own]
-        ).T
+        rows = np.array([one.samples for one in own])
+        fs, times_s, cycles_s = np.array([(one.fs, one.beat_s, one.cycle_s) for one in own]).T
         yield list(windows), rows, Stretch(LoneBeats(rows, fs), times_s, cycles_s)
 
 

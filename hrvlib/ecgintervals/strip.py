@@ -1,43 +1,50 @@
 """A stretch of one lead, read once and then sampled at any time and at any rate."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
 from hrvlib.core import Signal
 from hrvlib.core.frozen import Bools, Floats, Floats32, Ints
-from hrvlib.core.jit import as_input, lane_kernel
+from hrvlib.core.jit import as_input, lane_kernel, vector_kernel
 from hrvlib.core.lanes import LANES, counted, floored, larger, load, pairs, prefetch, smaller, store
+from hrvlib.core.rows import edges_of
 from hrvlib.detect.front_end import LARGEST, of_real_size, read_block
 
 _MAINS_HZ = (50, 60)
 _FLANKS_HZ = (0, -4, -2, 2, 4)
 _HUM_OVER_FLANKS = 4
 _LONGEST_STRIP_S = 600
+# Too far for a baseline to join two pieces.
+_APART_S = 4
 
 
 class Strip:
     """Samples from `start_s` to `end_s`, without mains hum and otherwise unfiltered.
 
-    Whatever is missing, or lies beyond the signal, is bridged, and `is_whole` tells where.
+    Whatever is missing, or lies beyond the signal, is bridged, and `is_whole` tells where. Given
+    several starts and ends, it holds those pieces some seconds apart, each moved by its `moves_s`.
     """
 
     # Whether the last axis of all times runs over beats that have nothing to do with each other.
     lone = False
 
-    def __init__(self, signal: Signal, start_s: float, end_s: float) -> None:
+    def __init__(self, signal: Signal, start_s: float | Floats, end_s: float | Floats) -> None:
         second = max(round(signal.fs), 1)
-        first = (math.floor(start_s * signal.fs) - 2) // second * second
-        stop = -(-(math.ceil(end_s * signal.fs) + 3) // second) * second
+        firsts = (np.floor(np.ravel(start_s) * signal.fs).astype(np.int64) - 2) // second * second
+        stops = -(-(np.ceil(np.ravel(end_s) * signal.fs).astype(np.int64) + 3) // second) * second
+        edges = edges_of(stops - firsts + _APART_S * second)
         self._fs: float | Floats = signal.fs
-        self._first: int | Ints = first
-        self._area, self._missing = np.empty(stop - first + 1), np.empty(0, dtype=np.int64)
-        samples = read_block(signal, first, stop) if 0 <= first < stop <= len(signal) else None
-        if samples is None or not _running_total(samples, self._area) < LARGEST:
-            samples, self._missing = _bridged(signal, first, stop)
-            _running_total(samples, self._area)
-        _remove_hum(samples.reshape(-1, second), signal.fs, self._area[1:].reshape(-1, second))
+        self._first: int | Ints = int(firsts[0])
+        self._area = np.empty(edges[-1] - _APART_S * second + 1)
+        self.moves_s = (edges[:-1] + firsts[0] - firsts) / signal.fs
+        missing = []
+        for first, stop, at in zip(firsts.tolist(), stops.tolist(), edges.tolist(), strict=False):
+            missing += [
+                at + own for own in _read(signal, first, self._area[at:][: stop - first + 1])
+            ]
+            self._area[at + stop - first + 1 :][: _APART_S * second] = 0
+        self._missing = np.concatenate(missing) if missing else np.empty(0, dtype=np.int64)
 
     def cut(self, starts_s: Floats, step_s: float | Floats, count: int) -> Floats32:
         """Give a row for each start: the signal's mean over each of `count` steps, centred."""
@@ -96,6 +103,17 @@ def batches(times_s: Floats, most: int) -> list[slice]:
     return found
 
 
+def _read(signal: Signal, first: int, area: Floats) -> list[Ints]:
+    """Fill in the running total of whole seconds, and list the places of any missing samples."""
+    stop, second, missing = first + len(area) - 1, max(round(signal.fs), 1), list[Ints]()
+    samples = read_block(signal, first, stop) if 0 <= first < stop <= len(signal) else None
+    if samples is None or not _running_total(samples, area) < LARGEST:
+        samples, *missing = _bridged(signal, first, stop)
+        _running_total(samples, area)
+    _remove_hum(samples.reshape(-1, second), signal.fs, area[1:].reshape(-1, second))
+    return missing
+
+
 def _bridged(signal: Signal, first: int, stop: int) -> tuple[Floats, Ints]:
     """Give samples with straight lines where there are none, and those places."""
     samples, low, high = np.full(stop - first, np.nan), max(first, 0), min(stop, len(signal))
@@ -116,31 +134,34 @@ def _remove_hum(seconds: Floats, fs: float, area: Floats) -> None:
     """Take each second's sinusoid out of the running total, if its frequency stands out."""
     # A few seconds tell whether there is any, which spares most recordings the rest.
     sampled = seconds[:: max(len(seconds) // 12, 1)] - seconds[0, 0]
-    for mains_hz in _MAINS_HZ:
-        if mains_hz + max(_FLANKS_HZ) <= fs / 2:
-            totals, probes = _sinusoids(seconds.shape[1], fs, mains_hz)
-            powers = np.square(sampled @ probes).sum(axis=0).tolist()
-            mains, *flanks = map(sum, zip(powers[::2], powers[1::2], strict=True))
-            if mains > _HUM_OVER_FLANKS * max(flanks):
-                amplitudes = seconds @ probes[:, :2] - seconds[0, 0] * probes[:, :2].sum(axis=0)
-                _subtract_seconds(amplitudes, totals, area)
+    totals, probes = _sinusoids(seconds.shape[1], fs)
+    powers = (
+        np.square(sampled @ probes).sum(axis=1).reshape(len(probes), len(_FLANKS_HZ), 2).sum(axis=2)
+    )
+    for mains, (own, *flanks) in enumerate(powers.tolist()):
+        if own > _HUM_OVER_FLANKS * max(flanks):
+            _subtract_hum(seconds, probes[mains, :, :2].T.copy(), totals[mains], area)
 
 
 @lru_cache(maxsize=8)
-def _sinusoids(count: int, fs: float, mains_hz: int) -> tuple[Floats, Floats]:
-    """Give running totals of the mains' cosine and sine; and, tapered, those and their flanks."""
-    turns = np.empty((count, len(_FLANKS_HZ)), dtype=np.complex128)
-    turns[:1], turns[1:] = 1, np.exp(2j * np.pi * (mains_hz + np.array(_FLANKS_HZ)) / fs)
-    sinusoids = turns.cumprod(axis=0).view(np.float64)
+def _sinusoids(count: int, fs: float) -> tuple[Floats, Floats]:
+    """For each mains: running totals of cosine and sine; and, tapered, those and their flanks."""
+    mains_hz = np.array([hz for hz in _MAINS_HZ if hz + max(_FLANKS_HZ) <= fs / 2])
+    cycles = np.arange(count)[:, None] * (mains_hz[:, None, None] + np.array(_FLANKS_HZ)) / fs
+    sinusoids = np.exp(2j * np.pi * cycles).view(np.float64)
     taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
-    return np.cumsum(sinusoids.T[:2].copy(), axis=1), sinusoids * (2 * taper / taper.sum())[:, None]
+    totals = np.ascontiguousarray(sinusoids[..., :2].cumsum(axis=1).swapaxes(1, 2))
+    return totals, sinusoids * (2 * taper / taper.sum())[:, None]
 
 
-@lane_kernel
-def _subtract_seconds(amplitudes: Floats, totals: Floats, area: Floats) -> None:
-    earlier = 0.0
+@vector_kernel
+def _subtract_hum(seconds: Floats, probes: Floats, totals: Floats, area: Floats) -> None:
+    earlier, level = 0.0, seconds[0, 0]
     for second in range(len(area)):
-        cosine, sine = amplitudes[second, 0], amplitudes[second, 1]
+        cosine = sine = 0.0
+        for i in range(area.shape[1]):
+            cosine += (seconds[second, i] - level) * probes[0, i]
+            sine += (seconds[second, i] - level) * probes[1, i]
         for i in range(area.shape[1]):
             area[second, i] -= earlier + cosine * totals[0, i] + sine * totals[1, i]
         earlier += cosine * totals[0, -1] + sine * totals[1, -1]
@@ -169,6 +190,7 @@ def _means(
     """
     last = len(area) - 2.000001
     for row in range(len(starts)):
+        soon = starts[min(row + 1, len(starts) - 1)]
         for i in range(0, count + 1, LANES):
             at = smaller(larger(starts[row] + counted(i) * steps[row], 1.0), last)
             (a, b), (c, d), u = (
@@ -177,6 +199,7 @@ def _means(
                 at - floored(at),
             )
             cubic = c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a))
+            prefetch(area, int(soon + i * steps[row]))
             store(totals, b + 0.5 * u * cubic, i)
         for i in range(0, count, LANES):
             store(

@@ -35,9 +35,7 @@ class Layer(NamedTuple):
 
 def probabilities(values_ms: Floats, after_gap: Bools, n_jobs: int | None = 1) -> Probabilities:
     """Classify intervals, of which NaN marks the unknown. Those get NaN."""
-    layers = load(WEIGHTS)
-    back = features.REACH_BACK - sum(int(layer.taps.min()) for layer in layers)
-    ahead = features.REACH_AHEAD + sum(int(layer.taps.max()) for layer in layers)
+    layers, (back, ahead) = load(WEIGHTS), reaches()
     padded_ms = np.pad(values_ms, (back, ahead), constant_values=np.nan)
     gaps = np.pad(after_gap, (back, ahead))
     found, size = np.empty((len(OUTPUTS), len(values_ms))), back + _BLOCK + ahead
@@ -52,6 +50,12 @@ def probabilities(values_ms: Floats, after_gap: Bools, n_jobs: int | None = 1) -
 
     list(threaded_map(fill, range(0, len(values_ms), _BLOCK), n_jobs))
     return Probabilities(*found)
+
+
+def reaches() -> tuple[int, int]:
+    """Give how many intervals before and after an interval have a say in its class."""
+    firsts, lasts = zip(*(layer.taps[[0, -1]].tolist() for layer in load(WEIGHTS)), strict=True)
+    return features.REACH_BACK - sum(firsts), features.REACH_AHEAD + sum(lasts)
 
 
 @cache

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hrvlib.core import lanes
+from hrvlib.core import lanes, products
 from hrvlib.core.lanes import counted, load, store, where
 from hrvlib.core.products import Weights, aligned, multiply, product
 
@@ -63,6 +63,15 @@ def test_a_product_equals_numpys_and_no_row_depends_on_its_place(dtype, rng, cou
     np.testing.assert_allclose(found[:, :units], np.maximum(rows @ matrix + bias, -1), atol=1e-5)
     assert np.array_equal(product(rows[3:], weights, floor=-1.0), found[3:])
     assert not found[:, units:].any()
+
+
+@pytest.mark.parametrize("chunks", [1, 2, 4])
+def test_a_product_is_the_same_for_any_width_of_registers(chunks, monkeypatch):
+    rng = np.random.default_rng(0)
+    rows, weights = rng.random((21, 9), np.float32), Weights.of(rng.random((9, 64), np.float32))
+    own = product(rows, weights)
+    monkeypatch.setattr(products, "_MOST_CHUNKS", chunks)
+    assert np.array_equal(product(rows, weights), own)
 
 
 def test_a_product_that_would_read_beyond_its_values_is_refused():

@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 from scipy import interpolate
+from scipy.special import softmax
 
-from hrvlib import Signal
+from hrvlib import Signal, simulate
+from hrvlib.detect.network import stored_layers
 from hrvlib.ecgintervals import averaging, cycles, network, wavelet
+from hrvlib.ecgintervals.column_medians import aligned_medians
 from hrvlib.ecgintervals.deflections import q_r_s
 from hrvlib.ecgintervals.strip import LoneBeats, Strip
+from hrvlib.rr import from_beats
 
 RNG = np.random.default_rng(0)
 
@@ -41,16 +45,38 @@ def test_a_lone_beat_is_cut_as_from_a_strip_of_its_own():
 
 
 def test_the_sorting_network_gives_the_median_of_any_number_of_beats():
-    for count in range(1, 65):
-        rows = RNG.normal(size=(count, 32)).astype(np.float32)
-        assert averaging._median(rows.copy()) == pytest.approx(np.median(rows, axis=0), abs=1e-6)
+    spike, edges = 50.0 * (np.arange(44) == 22), np.arange(65).cumsum()
+    rows = (spike + RNG.normal(size=(edges[-1], 44))).astype(np.float32)
+    medians, counts = aligned_medians(rows, edges, slice(8, 24), 32)
+    assert counts.tolist() == list(range(1, 65))
+    expected = [np.median(own[:, 6:-6], axis=0) for own in np.split(rows, edges[1:-1])]
+    np.testing.assert_allclose(medians, expected, atol=1e-5)
 
 
 def test_shifted_beats_are_aligned_and_a_stranger_is_dropped():
-    shifts = np.array([0, 0, 0, 0, 1, -3, 5, 0])
-    rows = np.exp(-(((averaging._LAGS - shifts[:, None]) / 9) ** 2)).astype(np.float32)
+    shifts = np.array([0, 0, 0, 0, 0, 0, 1, -3, 5, 0])
+    rows = np.exp(-(((np.arange(108) - 54 - shifts[:, None]) / 9) ** 2)).astype(np.float32)
     rows[-1] *= -1
-    assert np.array_equal(averaging._aligned(rows), np.tile(rows[0, 6:-6], (7, 1)))
+    medians, counts = aligned_medians(rows[2:], np.array([0, 8]), slice(8, 88), 96)
+    assert counts.tolist() == [7]
+    assert np.array_equal(medians[0], rows[0, 6:-6])
+
+
+@pytest.mark.parametrize("samples_at_once", [1, 200_000, 10**7])
+def test_a_template_is_the_same_alone_among_others_and_in_pieces(samples_at_once, monkeypatch):
+    made = simulate.ecg(simulate.intervals(2400), fs=250, noise_mv=0.03)
+    rr = from_beats(made.beats)
+    windows = [rr[:60], rr[:2], rr.between(100, 2000), rr[30:400], rr[-90:]]
+    chosen = [averaging.steady_beats(own) for own in windows]
+    alone = [
+        averaging.templates_of(made.signal, [a], [b])[0]
+        for a, b in zip(windows, chosen, strict=True)
+    ]
+    monkeypatch.setattr(averaging, "_SAMPLES_AT_ONCE", samples_at_once)
+    together = averaging.templates_of(made.signal, windows, chosen)
+    assert [one is None for one in together] == [False, True, False, False, False]
+    for found, expected in zip(filter(None, together), filter(None, alone), strict=True):
+        np.testing.assert_allclose(found.samples, expected.samples, atol=1e-6)
 
 
 def test_the_typical_beat_is_a_mean_of_like_neighbours():
@@ -74,24 +100,45 @@ def test_the_typical_beat_is_a_mean_of_like_neighbours():
     assert typical == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize(("width", "stride"), [(4, 2), (3, 1)])
-def test_a_convolution_is_a_sum_of_correlations(width, stride):
-    padded = np.pad(RNG.normal(size=(16, 3, 5)), ((1, 1), (0, 0), (0, 0))).astype(np.float32)
-    layer = RNG.normal(size=(7, 3 * width + 1)).astype(np.float32)
-    patches = np.lib.stride_tricks.sliding_window_view(padded, width, axis=0)[::stride]
-    sums = np.einsum("tcbw,owc->tob", patches, layer[:, :-1].reshape(7, width, 3)) + layer[:, -1:]
-    found = network._convolved(layer, padded, stride)
-    assert found[1:-1] == pytest.approx(np.maximum(sums, 0), abs=1e-5)
-    assert not found[[0, -1]].any()
-    network._add_biased(found[1:-1], sums.astype(np.float32), layer)
-    assert found[1:-1] == pytest.approx(np.maximum(sums, 0) + sums + layer[:, -1:], abs=1e-5)
+def test_the_network_agrees_with_numpy_for_each_beat_by_itself():
+    layers = stored_layers("delineator")
+    made = simulate.ecg(simulate.intervals(15), fs=500, noise_mv=0.02)
+    cut = cycles.cut_cycles(Strip(made.signal, 0, 15), made.beats.times_s[1:12], 0.004)
+
+    def dense(layer, values):
+        return values @ layer[:, :-1].T + layer[:, -1]
+
+    def convolved(layer, values, stride, margin=1):
+        values, width = np.pad(values, ((margin, margin), (0, 0))), stride + 2 * margin
+        patches = [values[i : i + width].ravel() for i in range(0, len(values) - width + 1, stride)]
+        return np.maximum(dense(layer, np.array(patches)), 0)
+
+    inputs = network.features(*cut)[:, :-1, 2 : 2 + cycles.POINTS].transpose(1, 2, 0)
+    for own, found in zip(inputs, network.place(cut).T, strict=True):
+        levels = [convolved(layers["stem"][0], own, 2, 2)]
+        for layer in layers["down"]:
+            levels.append(convolved(layer, levels[-1], 2))
+        summary = np.maximum(dense(layers["whole"][0], levels[-1].ravel()), 0)
+        values = np.maximum(levels.pop() + dense(layers["whole"][1], summary).reshape(9, -1), 0)
+        for widen, mix in zip(layers["widen"], layers["mix"], strict=True):
+            values = convolved(
+                mix, levels.pop() + dense(widen, values).reshape(2 * len(values), -1), 1
+            )
+        for place, layer, (name, (first, stop)) in zip(
+            found, layers["mark"], network.RANGES.items(), strict=True
+        ):
+            logits = dense(layer, values).ravel()[first // 2 : stop // 2] * (
+                4 if "peak" in name else 1
+            )
+            expected = softmax(logits) @ np.arange(first + 0.5, stop, 2) - cycles.CENTRE
+            assert place == pytest.approx(expected, abs=1e-3)
 
 
 def test_features_are_compressed_levels_and_slopes():
     own = RNG.normal(size=(3, cycles.POINTS)).astype(np.float32)
     typical = np.zeros_like(own)
     typical[:, cycles.CENTRE] = -2
-    found = network.features(own, typical)[network.STEM_MARGIN : -network.STEM_MARGIN].T
+    found = network.features(own, typical)[:, :-1, 2 : 2 + cycles.POINTS].swapaxes(0, 1)
     levels, slopes = own / -2, np.gradient(own, axis=1)[:, 1:-1] * -1
     assert found[:, 0] == pytest.approx(levels / (0.3 + np.abs(levels)), abs=1e-6)
     assert found[:, 1, 1:-1] == pytest.approx(slopes / (0.04 + np.abs(slopes)), abs=1e-5)

@@ -21,7 +21,7 @@ from hrvlib.detect.pauses import with_pauses_resolved
 from hrvlib.detect.standstill import PWaveFilter
 from hrvlib.detect.timing import Aligner
 
-BLOCK_FRAMES = 1350
+BLOCK_FRAMES = 2700
 # At high sampling rates a block is shorter, to spare memory, until its margins would dominate.
 _MOST_SAMPLES, _LEAST_FRAMES = 1 << 21, 240
 # A probability of 73%: an invented beat does more harm than a lost one.

@@ -27,7 +27,7 @@ def of_windows(
 ) -> Columns:
     """Give `intervals` of each window."""
     method, t_end = settings["method"], settings["t_end"]
-    return medians_of(leads or _NO_LEAD, batch.parts(), method, t_end, profile).intervals
+    return medians_of(leads or _NO_LEAD, [*batch.parts()], method, t_end, profile).intervals
 
 
 def qt_variability(rr: RR, leads: Sequence[Signal], profile: Profile) -> Result:

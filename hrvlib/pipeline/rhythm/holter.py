@@ -29,13 +29,15 @@ def summary(rhythm: Rhythm, spans: Sequence[Span]) -> NamedValues:
     def named(*endings: str) -> list[Episode]:
         return [one for one in begun if one.label.endswith(endings)]
 
-    beats = {kind: np.count_nonzero(closes[own]) for kind, closes in rhythm.ectopic.items()}
+    beats = {kind: int(np.count_nonzero(closes[own])) for kind, closes in rhythm.ectopic.items()}
     pauses_s = [one.end_s - one.start_s for one in named(kinds.PAUSE)]
     patterns = [Span(one.start_s, one.end_s) for one in named("geminy")]
     of_pauses = {"n_pauses": len(pauses_s), "longest_pause_s": max(pauses_s, default=0)}
     of_ectopy = {
         "n_ectopic_beats": sum(beats.values()),
-        "ectopic_beats_pct": 100 * sum(beats.values()) / max(np.count_nonzero(rhythm.seen[own]), 1),
+        "ectopic_beats_pct": 100
+        * sum(beats.values())
+        / max(int(np.count_nonzero(rhythm.seen[own])), 1),
         "n_couplets": len(named("couplet")),
         "n_runs": len(named("run")),
         "longest_run_beats": max((one.n_beats for one in named("run")), default=0),
