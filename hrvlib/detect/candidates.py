@@ -22,6 +22,7 @@ from hrvlib.core.lanes import (
     load,
     padded,
     pairs,
+    prefetch,
     repeated,
     root,
     smaller,
@@ -98,6 +99,14 @@ def find_candidates(smooth: Floats, front: FrontEnd) -> Candidates:
     _describe_waves(smooth, band, energy, positions, front.second * _LAGS_S, features, shapes)
     _describe_levels(levels, positions // front.tick, heights, features)
     return Candidates(positions, heights, shapes, features, levels, swings)
+
+
+@helper
+def ask_ahead(values: Floats, positions: Ints, beat: int, before: int, after: int) -> None:
+    """Have the samples around a beat that will soon be reached brought into the cache."""
+    soon = element(positions, min(beat + 3, len(positions) - 1))
+    for i in range(soon - before, soon + after + LANES, LANES):
+        prefetch(values, i)
 
 
 @helper

@@ -28,6 +28,7 @@ TICKS_PER_FRAME = 8
 BRIDGED_DROPOUT_S = 0.02
 _HELD_EDGE_S = 0.5
 LARGEST = 1e33
+_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,8 @@ class FrontEnd:
     def smooth_and_whole(self, raw: NDArray[Any]) -> tuple[Floats, bool]:
         """Also tell whether the samples that went into it were all there."""
         smooth = _filters(self)[0](raw)
-        # A missing sample spoils eight outputs in a row, and NaN fails this comparison too.
-        if np.abs(smooth[::LANES]).max() < LARGEST:
+        # A missing sample spoils all outputs made with it, and NaN fails this comparison too.
+        if np.abs(smooth[::_AT_ONCE]).max() < LARGEST:
             return smooth, True
         return _filters(self)[0](of_real_size(filled(raw, self.fs))), False
 
@@ -156,7 +157,7 @@ def filled(raw: NDArray[Any], fs: float) -> Floats:
 
 
 class _Filter(NamedTuple):
-    """A decimating FIR filter as a matrix, which makes eight outputs from a row of samples."""
+    """A decimating FIR filter as a matrix, which makes several outputs from a row of samples."""
 
     weights: Weights
     offsets: Ints
@@ -167,18 +168,18 @@ class _Filter(NamedTuple):
     def of(cls, taps: Floats, factor: int) -> Self:
         half = len(taps) // 2
         skipped = -(-half // factor)
-        matrix = np.zeros((len(taps) + (LANES - 1) * factor, LANES))
-        for output in range(LANES):
+        matrix = np.zeros((len(taps) + (_AT_ONCE - 1) * factor, _AT_ONCE))
+        for output in range(_AT_ONCE):
             matrix[output * factor :][: len(taps), output] = taps
         offsets = skipped * factor - half + np.arange(len(matrix))
         return cls(Weights.of(matrix), offsets, factor, skipped)
 
     def __call__(self, values: Floats) -> Floats:
         """Filter. Outputs that the taps cannot cover repeat the nearest one."""
-        lead, stride = -self.skipped % LANES, LANES * self.factor
+        lead, stride = -self.skipped % _AT_ONCE, _AT_ONCE * self.factor
         outputs = aligned((lead + len(values) // self.factor,))[lead:]
-        stop = self.skipped + LANES * ((len(values) - 1 - int(self.offsets[-1])) // stride + 1)
-        covered = outputs[self.skipped : stop].reshape(-1, LANES)
+        stop = self.skipped + _AT_ONCE * ((len(values) - 1 - int(self.offsets[-1])) // stride + 1)
+        covered = outputs[self.skipped : stop].reshape(-1, _AT_ONCE)
         multiply(values, stride, self.offsets, self.weights, covered)
         outputs[: self.skipped], outputs[stop:] = outputs[self.skipped], outputs[stop - 1]
         return outputs

@@ -10,7 +10,7 @@ import numpy as np
 from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.jit import helper, lane_kernel
 from hrvlib.core.lanes import LANES, element, load, store
-from hrvlib.detect.candidates import extremes
+from hrvlib.detect.candidates import ask_ahead, extremes
 from hrvlib.detect.front_end import FrontEnd
 from hrvlib.detect.pauses import LONGEST_S
 
@@ -55,6 +55,7 @@ def _mark_beats(
     width, latest = recent.shape[1], 0
     for beat in range(len(positions)):
         at = positions[beat]
+        ask_ahead(smooth, positions, beat, start, 2 * half)
         low, high = extremes(smooth, at - half, at + half + 1)
         small = origin + at - element(recent, latest, _PLACE) < longest
         for row in range(_REMEMBERED_BEATS):

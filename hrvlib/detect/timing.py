@@ -24,7 +24,7 @@ from hrvlib.core.lanes import (
     where,
 )
 from hrvlib.core.products import aligned
-from hrvlib.detect.candidates import clipped, extremes, vertex
+from hrvlib.detect.candidates import ask_ahead, clipped, extremes, vertex
 from hrvlib.detect.front_end import FrontEnd
 
 _HALF_WIDTH_S = 0.085
@@ -81,6 +81,7 @@ def _align(
     middle = width >> 1
     for beat in range(len(positions)):
         at = positions[beat]
+        ask_ahead(smooth, positions, beat, width, width)
         slot, offset, correlation = _TEMPLATES - 1, 0.0, _RELATED_SHAPE
         for t in range(_TEMPLATES):
             if element(habits, t, _USES) > 0 and correlation < _SAME_SHAPE:

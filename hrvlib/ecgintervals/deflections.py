@@ -3,20 +3,25 @@
 import numpy as np
 
 from hrvlib.core.frozen import Floats, Floats32
-from hrvlib.core.jit import kernel
+from hrvlib.core.jit import helper, lane_kernel
 
 # Of the complex's height. A smaller deflection is taken for noise.
 _LEAST_SHARE = 0.025
 _LEAST_LOBE = 0.8
 
 
-@kernel
 def q_r_s(rows: Floats32, onsets: Floats, offsets: Floats) -> Floats:
     """Give the positions of Q, R and S in each row, between samples, or NaN.
 
     R is the tallest upward wave, or the one before a trough that is deeper than R is tall.
     """
     found = np.full((3, len(rows)), np.nan)
+    _name_deflections(rows, onsets, offsets, found)
+    return found
+
+
+@lane_kernel
+def _name_deflections(rows: Floats32, onsets: Floats, offsets: Floats, found: Floats) -> None:
     for beat in range(len(rows)):
         if not offsets[beat] - onsets[beat] > 2:
             continue
@@ -38,13 +43,17 @@ def q_r_s(rows: Floats32, onsets: Floats, offsets: Floats) -> Floats:
             found[0, beat] = _vertex(row, q)
         if row[s] < below:
             found[2, beat] = _vertex(row, s)
-    return found
 
 
-@kernel
 def larger_lobes(rows: Floats32, fiducials: Floats) -> Floats:
     """Give the peaks of waves with this onset, peak and end, each moved if a lobe is far larger."""
-    peaks, heights = fiducials[1].copy(), np.zeros(rows.shape[1], dtype=np.float32)
+    peaks = fiducials[1].copy()
+    _move_peaks(rows, fiducials, np.zeros(rows.shape[1], dtype=np.float32), peaks)
+    return np.asarray(peaks)
+
+
+@lane_kernel
+def _move_peaks(rows: Floats32, fiducials: Floats, heights: Floats32, peaks: Floats) -> None:
     for beat in range(len(rows)):
         if not 2 <= fiducials[0, beat] < peaks[beat] < fiducials[2, beat] < len(heights) - 3:
             continue
@@ -57,10 +66,9 @@ def larger_lobes(rows: Floats32, fiducials: Floats) -> Floats:
         top = _extreme(heights, first + 1, last - 1, 1.0)
         if heights[round(peaks[beat])] < _LEAST_LOBE * heights[top]:
             peaks[beat] = _vertex(heights, top)
-    return np.asarray(peaks)
 
 
-@kernel
+@helper
 def _extreme(row: Floats32, first: int, last: int, sign: float) -> int:
     best = first
     for i in range(first, last + 1):
@@ -69,7 +77,7 @@ def _extreme(row: Floats32, first: int, last: int, sign: float) -> int:
     return best
 
 
-@kernel
+@helper
 def _vertex(row: Floats32, at: int) -> float:
     before, after = row[max(at - 1, 0)], row[min(at + 1, len(row) - 1)]
     curvature = before - 2 * row[at] + after

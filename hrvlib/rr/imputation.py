@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hrvlib.core.frozen import Bools, Floats, Ints
-from hrvlib.core.jit import kernel
+from hrvlib.core.jit import lane_kernel
 from hrvlib.core.rows import moments, rows_of
 from hrvlib.rr.burg import burg_models
 
@@ -43,14 +43,14 @@ def imputed(
     wanted = np.isnan(centred) & (places >= (firsts - lows)[:, None])
     wanted &= places < (stops - lows)[:, None]
     departures, errors = np.zeros(centred.shape), np.zeros((len(rows), ERROR_LAGS))
-    room = np.empty(len(places), dtype=np.int64), np.empty((len(places), _ORDER + 3))
+    room = np.empty(len(places), dtype=np.int64), np.empty((len(places), _ORDER + 2 + ERROR_LAGS))
     _solve(centred, highs - lows + 2 * _BEYOND, wanted, weights, *room, departures, errors)
     blocks = wanted.nonzero()[0]
     predicted = (means[blocks] + departures[wanted]).clip(least[blocks], most[blocks])
     return predicted, noises[:, None] * errors
 
 
-@kernel
+@lane_kernel
 def _solve(
     centred: Floats,
     lengths: Ints,
@@ -64,8 +64,8 @@ def _solve(
     """Minimise each row's prediction errors over its NaNs, by Cholesky's method.
 
     Values further apart than the order do not bear on each other, so the system is banded. A row
-    of `room` holds the factor from its diagonal leftwards, the known side, and a column of the
-    inverse.
+    of `room` holds the factor from its diagonal leftwards, the known side as it is solved, and
+    the inverse from its diagonal rightwards, by Takahashi's recursion.
     """
     known, inverse = _ORDER + 1, _ORDER + 2
     for row in range(len(lengths)):
@@ -84,21 +84,21 @@ def _solve(
                 for i in range(first, k):
                     total -= room[count, count - i] * room[k, k - i]
                 room[count, count - k] = math.sqrt(total) if k == count else total / room[k, 0]
+            for k in range(first, count):
+                room[count, known] -= room[count, count - k] * room[k, known]
+            room[count, known] /= room[count, 0]
             count += 1
-        for own in range(count):
-            if not wanted[row, missing[own]]:
-                continue
-            for k in range(count):
-                total = 1.0 if k == own else 0.0
-                for i in range(max(k - _ORDER, own), k):
-                    total -= room[k, k - i] * room[i, inverse]
-                room[k, inverse] = total / room[k, 0]
-            for k in range(count - 1, -1, -1):
-                total = room[k, inverse]
-                for i in range(k + 1, min(k + _ORDER + 1, count)):
-                    total -= room[i, i - k] * room[i, inverse]
-                room[k, inverse] = total = total / room[k, 0]
-                departures[row, missing[own]] -= total * room[k, known]
-                lag = missing[own] - missing[k]
-                if 0 <= lag < ERROR_LAGS and wanted[row, missing[k]]:
+        for own in range(count - 1, -1, -1):
+            later = min(own + _ORDER + 1, count)
+            for i in range(own + 1, later):
+                room[own, known] -= room[i, i - own] * room[i, known]
+            room[own, known] /= room[own, 0]
+            departures[row, missing[own]] = -room[own, known]
+            for k in range(min(own + ERROR_LAGS, count) - 1, own - 1, -1):
+                total = 1 / room[own, 0] if k == own else 0.0
+                for i in range(own + 1, later):
+                    total -= room[i, i - own] * room[min(i, k), inverse + abs(i - k)]
+                room[own, inverse + k - own] = total = total / room[own, 0]
+                lag = missing[k] - missing[own]
+                if lag < ERROR_LAGS and wanted[row, missing[own]] and wanted[row, missing[k]]:
                     errors[row, lag] += total

@@ -23,6 +23,7 @@ from hrvlib.core.lanes import (
     where,
 )
 from hrvlib.core.products import Weights, aligned, multiply
+from hrvlib.detect.candidates import ask_ahead
 from hrvlib.detect.front_end import FrontEnd, read_block
 from hrvlib.detect.labels.blocks import Blocks
 from hrvlib.detect.timing import cubic
@@ -122,6 +123,7 @@ def cut_waves(smooth: Floats, positions: Ints, offsets: Floats, half: int) -> Fl
 def _cut_waves(smooth: Floats, positions: Ints, offsets: Floats, waves: Floats) -> None:
     width = waves.shape[1]
     for beat in range(len(positions)):
+        ask_ahead(smooth, positions, beat, width >> 1, width >> 1)
         whole, level = math.floor(offsets[beat]), smooth[positions[beat]]
         first, share = positions[beat] + whole - (width >> 1), offsets[beat] - whole
         for start in range(0, width, LANES):

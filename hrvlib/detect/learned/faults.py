@@ -4,7 +4,7 @@ import numpy as np
 
 from hrvlib.core.frozen import Floats, Ints
 from hrvlib.core.jit import helper, lane_kernel
-from hrvlib.core.lanes import element
+from hrvlib.core.lanes import element, prefetch
 from hrvlib.core.span import runs_of
 from hrvlib.detect.front_end import BRIDGED_DROPOUT_S, FrontEnd
 
@@ -40,6 +40,7 @@ def _plateaus(raw: Floats, shortest: int, reach: int, found: Ints) -> int:
     """Find runs of one value that are `reach` long or at a rail, as rows of start, stop, rail."""
     count, stride, at = 0, shortest >> 1, 0
     while at + stride < len(raw):
+        prefetch(raw, at + 32 * stride)
         level = element(raw, at)
         first = stop = at
         # An infinite level fails this too.
