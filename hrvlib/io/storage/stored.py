@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hrvlib.core.frozen import Floats
 from hrvlib.core.signal import SampleSource
-from hrvlib.io.storage.content import Content
+from hrvlib.io.storage.content import Content, Inflated
 from hrvlib.io.storage.packing import unpack_24
 
 _BYTES_AT_ONCE = 4 << 20
@@ -40,6 +40,11 @@ class StoredSamples(SampleSource):
     scale: float = 1.0
     offset: float = 0.0
     missing: int | None = None
+
+    @property
+    def costly(self) -> bool:
+        """Whether the file is compressed."""
+        return isinstance(self.content, Inflated)
 
     def __len__(self) -> int:
         return self.frames * self.per_frame

@@ -1,6 +1,7 @@
 """The subject's own ECG, in one lead or several."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from hrvlib.core.errors import warn
 from hrvlib.detect.pulse.peaks import least_rate_hz
 from hrvlib.detect.waveform_kind import looks_like_pulse
 from hrvlib.ecgintervals.delineation import LEAST_FS
+from hrvlib.io.storage.kept import kept
 from hrvlib.pipeline.measuring.arrival import arrivals_of
 from hrvlib.pipeline.measuring.groups import Settings
 from hrvlib.pipeline.recipe import Recipe
@@ -57,18 +59,23 @@ class Ecg(Source):
             "Beats were classified automatically by shape and timing.",
         ]
 
+    @cached_property
+    def leads(self) -> tuple[Signal, ...]:
+        """The signals, decoded once for their beats, labels and waves."""
+        return kept(self.signals)
+
     def beats(self) -> Beats:
         """Detect and classify."""
         recipe = self.recipe
         peaks = detect.r_peaks(
-            self.signals,
+            self.leads,
             profile=recipe.profile,
             method=recipe.detector,
             n_jobs=recipe.n_jobs,
             progress=recipe.progress,
         )
         used = 0 if peaks.leads is None else int(np.bincount(peaks.leads, minlength=1).argmax())
-        self.warn_if_pulse(self.signals[used])
+        self.warn_if_pulse(self.leads[used])
         return self.classified(peaks)
 
     def warn_if_pulse(self, lead: Signal) -> None:
@@ -83,7 +90,7 @@ class Ecg(Source):
         """Label the peaks, whether they were found at once or live."""
         recipe = self.recipe
         work: dict[str, Any] = {"n_jobs": recipe.n_jobs, "progress": recipe.progress}
-        return detect.classify(self.signals, peaks, profile=recipe.profile, **work)
+        return detect.classify(self.leads, peaks, profile=recipe.profile, **work)
 
     def settings(self, found: Found) -> dict[str, Any]:
         """Add the detector."""
@@ -92,7 +99,7 @@ class Ecg(Source):
     def supplies(self, found: Found) -> dict[str, Any]:
         """Add the leads, if they are sampled fast enough to show the waves."""
         fast_enough = min(lead.fs for lead in self.signals) >= LEAST_FS
-        supplies = {**super().supplies(found), "leads": self.signals if fast_enough else ()}
+        supplies = {**super().supplies(found), "leads": self.leads if fast_enough else ()}
         profile = self.recipe.profile
         waves = [w for w in pulse_waves(self.recording.signals) if w not in self.signals]
         # A pulse beside a fetus is the mother's.
@@ -108,5 +115,5 @@ class Ecg(Source):
         """Derive it from the first lead, if there is no other and it is asked for."""
         known, recipe = super().breathing(found), self.recipe
         if known is None and (recipe.follow_breathing or {"rsa", "all"} & recipe.measures.keys()):
-            return respiration.from_ecg(self.signals[0], profile=recipe.profile, beats=found.beats)
+            return respiration.from_ecg(self.leads[0], profile=recipe.profile, beats=found.beats)
         return known

@@ -40,6 +40,11 @@ class _Samples(SampleSource):
     length: int
     identity: Identity | None = None
 
+    @property
+    def costly(self) -> bool:
+        """MATLAB compresses its arrays."""
+        return True
+
     def __len__(self) -> int:
         return self.length
 

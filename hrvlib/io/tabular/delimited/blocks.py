@@ -162,6 +162,11 @@ class TextSamples(SampleSource):
     firsts: Ints
     plain: tuple[bool, ...]
 
+    @property
+    def costly(self) -> bool:
+        """Parsing is."""
+        return True
+
     def __len__(self) -> int:
         return int(self.firsts[-1])
 
