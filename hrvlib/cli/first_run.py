@@ -68,6 +68,7 @@ def compile_later_kernels() -> None:
     ecg, beats = rng.normal(size=20 * fs), hrvlib.Beats(np.arange(1.0, 20))
     hrvlib.detect.classify(ecg, beats, fs=fs, n_jobs=1)
     hrvlib.ecgintervals.delineate(ecg, beats, fs=fs, n_jobs=1)
+    hrvlib.ecgintervals.median_beats(ecg, beats, fs=fs, n_jobs=1)
     rr = hrvlib.rr.from_intervals(rng.normal(800, 20, 200))
     hrvlib.spectral.welch(rr.exclude(np.arange(len(rr)) == 100))  # A gap needs two more kernels.
     hrvlib.nonlinear.sample_entropy(rr)

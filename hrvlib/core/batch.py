@@ -1,7 +1,7 @@
 """Many windows of one series of intervals, to be measured at once."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.intervals import RR, require_rr
-from hrvlib.core.rows import edges_of, rows_of
+from hrvlib.core.rows import Ordered, edges_of, ordered, rows_of
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Batch:
     firsts: Ints
     stops: Ints
     floors_s: Floats | None = None
+    _derived: dict[object, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, rr: RR) -> Self:
@@ -52,6 +53,17 @@ class Batch:
     def values_ms(self) -> Floats:
         """The valid intervals, with a NaN between runs."""
         return self.laid_out(self.rr.intervals_ms)
+
+    @cached_property
+    def rising(self) -> Ordered:
+        """Each window's valid intervals in order."""
+        return ordered(self.values_ms)
+
+    def shared(self, derive: Callable[["Batch"], Floats]) -> Floats:
+        """Derive a matrix from the batch once, for all measures that need it."""
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        return self._derived[derive]
 
     def laid_out(self, values: Floats) -> Floats:
         """Put a value for each interval of `rr` in the places of `values_ms`."""

@@ -118,7 +118,9 @@ def as_labels(labels: Any, count: int) -> Strings:
     array = np.array(list(labels) if isinstance(labels, str) else labels, dtype=np.str_)
     if array.shape != (count,):
         raise InputError(f"There are {count} beats but {array.size} labels.")
-    unknown = array[~np.isin(array, LABELS)]
+    # One letter compares fastest as a number.
+    others = array[array.view(np.uint32) != ord("N")] if array.dtype == "U1" else array
+    unknown = others[~np.isin(others, LABELS)]
     if len(unknown):
         raise InputError(f"Beat labels must be N, S, V, F or Q, not {str(unknown[0])!r}.")
     return read_only(array, "U1")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime
@@ -296,6 +296,14 @@ class RR(Frozen):
         if corrected := np.count_nonzero(self.correction_codes):
             text += f", {corrected} corrected"
         return f"RR({text})"
+
+
+def among(codes: Codes, reasons: Iterable[Reason]) -> Bools:
+    """Do what `np.isin` does, which is many times slower for so few."""
+    found = np.zeros(len(codes), dtype=np.bool_)
+    for reason in reasons:
+        found |= codes == int(reason)
+    return found
 
 
 def as_mask(values: ArrayLike, name: str, count: int) -> Bools:

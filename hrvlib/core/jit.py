@@ -18,20 +18,21 @@ from numpy.typing import DTypeLike, NDArray
 F = TypeVar("F", bound=Callable[..., Any])
 
 WHY_WAITING = "Compiling for this machine. Later runs skip this wait."
+_LANE_MODULES = ("hrvlib.core.lanes", "hrvlib.core.lane_instructions")
 _HELPERS: set[Callable[..., Any]] = set()
 
 
 @cache
 def _digest(name: str) -> str:
-    """Hash a module's source, with the kernels and constants that it has imported."""
+    """Hash a module's source, with the kernels, helpers, lanes and constants that it imports."""
     module, digest = sys.modules[name], hashlib.sha256()
     with suppress(OSError, AttributeError, TypeError):  # A frozen program has no sources.
         digest.update(Path(module.__file__).read_bytes())  # type: ignore[arg-type]
     for key, value in vars(module).items():
         if isinstance(value, Dispatcher) and value.py_func.__module__ != name:
             digest.update(value.py_func.__qualname__.encode())
-        elif isinstance(value, FunctionType) and value.__module__ == "hrvlib.core.lanes":
-            digest.update(b"" if name == value.__module__ else _digest(value.__module__).encode())
+        elif isinstance(value, FunctionType) and name != value.__module__ in _LANE_MODULES:
+            digest.update(_digest(value.__module__).encode())
         elif isinstance(value, FunctionType) and value in _HELPERS and value.__module__ != name:
             digest.update(value.__qualname__.encode())
         elif isinstance(value, ModuleType) and any(

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hrvlib.core.frozen import Floats, Ints
-from hrvlib.core.jit import kernel
+from hrvlib.core.jit import as_input, helper, lane_kernel
+from hrvlib.core.lanes import LANES, Lanes, element, load, one_earlier, repeated, total, where
 
 
 class Moments(NamedTuple):
@@ -66,7 +67,7 @@ class Runs(NamedTuple):
 def moments(rows: Floats) -> Moments:
     """Sum each row. One without values has a mean of NaN."""
     sums = np.empty((4, len(rows)))
-    _sum_rows(rows, sums)
+    _sum_rows(as_input(rows), sums)
     return Moments(*sums)
 
 
@@ -127,23 +128,33 @@ def numbered(counts: Ints) -> tuple[Ints, Ints]:
     return parts, np.arange(len(parts)) - edges_of(counts)[parts]
 
 
-@kernel
+@lane_kernel
 def _sum_rows(rows: Floats, sums: Floats) -> None:
     for row in range(rows.shape[0]):
-        count = total = squares = residue = scatter = 0.0
-        for i in range(rows.shape[1]):
-            value = rows[row, i]
-            if not math.isnan(value):
-                count += 1
-                total += value
-                squares += value * value
-        mean = total / count
-        for i in range(rows.shape[1]):
-            departure = rows[row, i] - mean
-            if not math.isnan(departure):
-                residue += departure
-                scatter += departure * departure
+        counts = totals = squares = residues = scatters = repeated(0.0)
+        for i in range(0, rows.shape[1], LANES):
+            values = _lanes_of(rows, row, i)
+            counts += where(values >= -np.inf, 1.0, 0.0)
+            values = where(values >= -np.inf, values, 0.0)
+            totals, squares = totals + values, squares + values * values
+        count = total(counts)
+        mean = total(totals) / count
+        for i in range(0, rows.shape[1], LANES):
+            departures = _lanes_of(rows, row, i) - mean
+            departures = where(departures >= -np.inf, departures, 0.0)
+            residues, scatters = residues + departures, scatters + departures * departures
         # The residue is the mean's rounding error, which must not pass for variation.
-        scatter -= residue * residue / count
-        sums[0, row], sums[1, row], sums[3, row] = count, mean, squares
+        scatter = total(scatters) - total(residues) * total(residues) / count
+        sums[0, row], sums[1, row], sums[3, row] = count, mean, total(squares)
         sums[2, row] = scatter if scatter > 0 else 0.0
+
+
+@helper
+def _lanes_of(rows: Floats, row: int, first: int) -> Lanes:
+    """Read lanes that may reach beyond the row, as NaN."""
+    if first + LANES <= rows.shape[1]:
+        return load(rows, row, first)
+    values = repeated(np.nan)
+    for i in range(rows.shape[1] - 1, first - 1, -1):
+        values = one_earlier(repeated(element(rows, row, i)), values)
+    return values

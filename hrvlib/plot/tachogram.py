@@ -8,7 +8,7 @@ import numpy as np
 
 from hrvlib.core import RR, Span, checks
 from hrvlib.core.frozen import Bools, Floats
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.core.span import runs_of
 from hrvlib.pipeline import Analysis
 from hrvlib.plot.drawing import style
@@ -75,7 +75,7 @@ def tachogram(
     set_time_axis(ax, *limits_s, Anchors.of(source), time)
     ax.set_ylabel("Heart rate (bpm)" if rate else "RR interval (ms)")
     known = np.isfinite(rr.intervals_ms) & (rr.intervals_ms > 0)
-    unseen = ~rr.valid & (~known | np.isin(rr.reason_codes, UNSEEN))
+    unseen = ~rr.valid & (~known | among(rr.reason_codes, UNSEEN))
     lost = lost_spans(rr, unseen)
     shade(ax, lost, limits_s, facecolor=style.PALE, label="unreadable")
     if unseen.all():

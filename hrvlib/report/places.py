@@ -13,7 +13,7 @@ from hrvlib.core import RR
 from hrvlib.core.beats import PACED
 from hrvlib.core.display import hms
 from hrvlib.core.frozen import Bools
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.pipeline import Analysis
 from hrvlib.plot.drawing import style
 from hrvlib.plot.drawing.sources import counted_intervals, typical_window, usual_cycle_s
@@ -91,7 +91,7 @@ def _draw(analysis: Analysis, place: Place, start_s: float, end_s: float, ax: Ax
 def worst_places(analysis: Analysis, length_s: float) -> Iterator[Place]:
     """Give the worst place of each kind, and last an ordinary one."""
     rr, beats = analysis.rr, analysis.beats
-    unseen = ~rr.valid & np.isin(rr.reason_codes, UNSEEN)
+    unseen = ~rr.valid & among(rr.reason_codes, UNSEEN)
     lost = beats.unreadable if beats is not None and beats.unreadable else lost_spans(rr, unseen)
     if lost:
         start_s, end_s, _ = max(lost, key=lambda span: span.end_s - span.start_s)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hrvlib.core import RR, InputError, Profile, Span, checks, get_profile
 from hrvlib.core.frozen import Codes, Floats
-from hrvlib.core.intervals import Reason, as_mask, require_rr
+from hrvlib.core.intervals import Reason, among, as_mask, require_rr
 from hrvlib.core.profile import warn_if_unsuited
 from hrvlib.core.span import merged
 from hrvlib.rr import fibrillation, learned_rule, percentage_rules
@@ -108,7 +108,7 @@ def clean(
     if rule != "none" and rr.valid.any():
         values_ms = np.where(rr.valid, rr.intervals_ms, np.nan)
         found = _find(values_ms, rr.classified, judged, profile, settings) * rr.valid
-        found[checked & np.isin(found, (Reason.ECTOPIC, Reason.OUTLIER))] = Reason.NONE
+        found[checked & among(found, (Reason.ECTOPIC, Reason.OUTLIER))] = Reason.NONE
         if not rr.classified:
             rhythms = merged([*rhythms, *_fibrillation(values_ms, rr.times_s, judged, rule)])
     valid = rr.valid & (found == 0)

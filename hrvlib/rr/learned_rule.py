@@ -4,7 +4,7 @@ import numpy as np
 
 from hrvlib.core import RR
 from hrvlib.core.frozen import Bools, Codes, Floats
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.core.running import running_mean, shifted
 from hrvlib.rr import fibrillation
 from hrvlib.rr.features import rounded_logs
@@ -27,7 +27,7 @@ _LABEL_ODDS = 20.0
 
 def judge(rr: RR, n_jobs: int | None = 1) -> Probabilities:
     """Run the network on every measured interval, since an invalid one explains its neighbours."""
-    measured = rr.valid | ~np.isin(rr.reason_codes, UNMEASURED) & (rr.intervals_ms > 0)
+    measured = rr.valid | ~among(rr.reason_codes, UNMEASURED) & (rr.intervals_ms > 0)
     return probabilities(
         np.where(measured, rr.intervals_ms.clip(max=1e6), np.nan), rr.after_gap, n_jobs
     )

@@ -14,7 +14,7 @@ from hrvlib.rr import features
 
 WEIGHTS = Path(__file__).with_name("intervals.npz")
 OUTPUTS = ("sinus", "ectopic", "artefact", "fibrillation")
-_BLOCK = 8192
+_MOST_AT_ONCE = 13_000
 
 
 class Probabilities(NamedTuple):
@@ -38,17 +38,19 @@ def probabilities(values_ms: Floats, after_gap: Bools, n_jobs: int | None = 1) -
     layers, (back, ahead) = load(WEIGHTS), reaches()
     padded_ms = np.pad(values_ms, (back, ahead), constant_values=np.nan)
     gaps = np.pad(after_gap, (back, ahead))
-    found, size = np.empty((len(OUTPUTS), len(values_ms))), back + _BLOCK + ahead
+    found, blocks = np.empty((len(OUTPUTS), len(values_ms))), -(-len(values_ms) // _MOST_AT_ONCE)
+    # Equal blocks, an even number of them, keep two threads busy to the end.
+    size = -(-len(values_ms) // (blocks + blocks % 2)) if blocks > 1 else _MOST_AT_ONCE
 
     def fill(first: int) -> None:
-        own, part = slice(first, first + _BLOCK), slice(first, first + size)
+        own, part = slice(first, first + size), slice(first, first + back + size + ahead)
         inputs = features.features(padded_ms[part], gaps[part])
         logits = evaluate(layers, inputs[:, features.REACH_BACK : -features.REACH_AHEAD])
         odds = np.exp(np.array(logits, dtype=np.float64, order="C").clip(-30, 30))
         odds[:, np.isnan(values_ms[own])] = np.nan
         found[:3, own], found[3, own] = odds[:3] / odds[:3].sum(axis=0), odds[3] / (1 + odds[3])
 
-    list(threaded_map(fill, range(0, len(values_ms), _BLOCK), n_jobs))
+    list(threaded_map(fill, range(0, len(values_ms), size), n_jobs))
     return Probabilities(*found)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hrvlib.core import RR
 from hrvlib.core.frozen import Bools, Floats
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.core.running import sums_between
 from hrvlib.core.span import touched
 from hrvlib.rr import learned_rule
@@ -38,7 +38,7 @@ def _doubtful(rr: RR) -> Bools:
     sinus = rr.sinus_probability
     if sinus is None:
         sinus = learned_rule.sinus_probability(rr, learned_rule.judge(rr))
-    might_be_sinus = (sinus > _SURELY_NOT) & ~np.isin(rr.reason_codes, _NOT_JUDGED)
+    might_be_sinus = (sinus > _SURELY_NOT) & ~among(rr.reason_codes, _NOT_JUDGED)
     return np.where(rr.valid & (rr.correction_codes == 0), sinus < _SURELY_SINUS, might_be_sinus)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from hrvlib import segments, timedomain
 from hrvlib.core import RR, Span
 from hrvlib.core.errors import warn
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.pipeline import analyze
 from hrvlib.rr import clean
 from hrvlib.studies.presentation.child_figures import MINUTES
@@ -39,7 +39,7 @@ def by_minute(rr: RR, span: Span) -> pd.DataFrame:
 
 def rule_loss_pct(rr: RR) -> float:
     """Give how much lower RMSSD is than under the adaptive rule, which spares sinus arrhythmia."""
-    restored = ~rr.valid & np.isin(rr.reason_codes, _BY_RULE)
+    restored = ~rr.valid & among(rr.reason_codes, _BY_RULE)
     raw = replace(rr, valid=rr.valid | restored, reason_codes=rr.reason_codes * ~restored)
     own_ms, kept_ms = (
         timedomain.metrics(x).rmssd_ms for x in (rr, clean(raw, profile="child", rule="adaptive"))

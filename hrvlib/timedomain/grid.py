@@ -14,7 +14,7 @@ from hrvlib.core.batch import Batch
 from hrvlib.core.frozen import Floats, Ints
 from hrvlib.core.intervals import require_rr
 from hrvlib.core.jit import kernel
-from hrvlib.core.rows import as_row, ordered
+from hrvlib.core.rows import Ordered, as_row, ordered
 
 # The rates of recorders and cameras, slowest first. A faster grid cannot be told from whole ms.
 _RATES_HZ = (25, 30, 32, 50, 60, 64, 100, 120, 125, 128, 130, 135, 150, 160, 175, 180, 200, 240)
@@ -31,7 +31,7 @@ _MOST_COINCIDENCE = 0.01
 def on_grid(rr: RR) -> RR:
     """Put rounded intervals back on their sampling grid, if they show one. Times stay."""
     recorded = (require_rr(rr).correction_codes == 0) & np.isfinite(rr.intervals_ms)
-    grids = grids_of(as_row(rr.intervals_ms[rr.valid & recorded]))
+    grids = grids_of(ordered(as_row(rr.intervals_ms[rr.valid & recorded])))
     if grids[0] < 0:
         return rr
     exact_ms = _restored(np.where(recorded, rr.intervals_ms, np.nan)[None], grids)[0]
@@ -40,19 +40,23 @@ def on_grid(rr: RR) -> RR:
 
 def rows_on_grid(batch: Batch) -> Floats:
     """Do the same for each window by itself. If none moves, this is the batch's own matrix."""
+    return batch.shared(_rows_on_grid)
+
+
+def _rows_on_grid(batch: Batch) -> Floats:
     rr, recorded_ms = batch.rr, batch.values_ms
     if rr.correction_codes.any():
         recorded_ms = batch.laid_out(np.where(rr.correction_codes == 0, rr.intervals_ms, np.nan))
-    grids = grids_of(recorded_ms)
+    grids = grids_of(batch.rising if recorded_ms is batch.values_ms else ordered(recorded_ms))
     if grids.max() < 0:
         return batch.values_ms
     return np.where(np.isnan(recorded_ms), batch.values_ms, _restored(recorded_ms, grids))
 
 
-def grids_of(rows_ms: Floats) -> Ints:
+def grids_of(rising: Ordered) -> Ints:
     """Choose the grid whose fit is least likely a coincidence; -1 if nothing needs moving."""
-    grids = np.empty(len(rows_ms), dtype=np.int64)
-    _choose_grids(*ordered(rows_ms), _STEPS_MS, _REACHES_MS, grids)
+    grids = np.empty(len(rising.counts), dtype=np.int64)
+    _choose_grids(*rising, _STEPS_MS, _REACHES_MS, grids)
     return grids
 
 

@@ -12,7 +12,7 @@ from hrvlib.core.batch import Batch
 from hrvlib.core.columns import Columns, cause
 from hrvlib.core.frozen import Floats
 from hrvlib.core.result import NamedValues
-from hrvlib.core.rows import Ordered, moments, ordered
+from hrvlib.core.rows import Ordered, moments
 from hrvlib.timedomain.differences import step_counts, step_sizes
 from hrvlib.timedomain.geometric import detrended_stress_index, geometric
 from hrvlib.timedomain.grid import on_grid, rows_on_grid
@@ -125,7 +125,7 @@ def of_windows(batch: Batch, settings: Mapping[str, Any]) -> Columns:
     """Give `metrics` of each window, but for those that need several segments."""
     rows_ms, bin_ms = batch.values_ms, settings["histogram_bin_ms"]
     rising, exact_ms = (
-        ordered(rows_ms),
+        batch.rising,
         rows_on_grid(batch) if settings["restore_grid"] else rows_ms,
     )
     binned = rising if exact_ms is rows_ms else Ordered(np.sort(exact_ms, axis=1), rising.counts)

@@ -8,7 +8,7 @@ from hrvlib.cli import first_run
 from hrvlib.core import work
 from hrvlib.core.jit import WHY_WAITING
 from hrvlib.detect import timing
-from hrvlib.ecgintervals import deflections
+from hrvlib.ecgintervals import column_medians, deflections
 
 
 @pytest.mark.parametrize(("threads", "started"), [(1, 0), (2, 1)])
@@ -33,7 +33,7 @@ def test_the_second_process_compiles_the_versions_that_an_analysis_calls():
     from hrvlib import analyze, simulate
 
     analyze(simulate.example().signal)
-    kernels = (timing._align, deflections.q_r_s)
+    kernels = (timing._align, deflections._name_deflections, column_medians._take_medians)
     before = [list(kernel.signatures) for kernel in kernels]
     first_run.compile_later_kernels()
     assert [kernel.signatures for kernel in kernels] == before

@@ -1,7 +1,10 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+from hrvlib.core import jit, products
 
 CALLER = """
 from hrvlib.core.jit import kernel
@@ -36,3 +39,11 @@ def test_a_full_disk_costs_only_the_cache(tmp_path):
         "resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10)); print(callee.inner())"
     )
     assert subprocess.check_output([sys.executable, "-Bc", code], text=True).split() == ["10"]
+
+
+@pytest.mark.parametrize("changed", ["lanes.py", "lane_instructions.py"])
+def test_a_cached_kernel_follows_a_change_in_the_lanes(changed, monkeypatch):
+    monkeypatch.setattr(jit, "_digest", jit._digest.__wrapped__)
+    read, before = Path.read_bytes, jit._digest(products.__name__)
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == changed))
+    assert jit._digest(products.__name__) != before

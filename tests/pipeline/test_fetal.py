@@ -112,6 +112,12 @@ def test_a_cardiotocogram_has_its_own_measures_and_refuses_the_rest():
     pd.testing.assert_series_equal(bare.summary, result.summary[bare.summary.index])
 
 
+def test_a_state_called_window_is_measured_as_any_other():
+    usual, odd = (analyze(monitor(), segments={name: (850, 1200)}) for name in ("end", "window"))
+    assert usual.states["valid_fraction"].iloc[0] < 0.5 < usual.states["baseline_bpm"].iloc[0]
+    assert odd.states["baseline_bpm"].iloc[0] == usual.states["baseline_bpm"].iloc[0]
+
+
 @pytest.mark.parametrize(
     "options", [{"measures": ["prsa"]}, {"segments": "sleep"}, {"follow_breathing": True}]
 )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hrvlib import nonlinear, simulate
+from hrvlib.core.rows import ordered
 from hrvlib.rr import from_intervals
 from hrvlib.timedomain import metrics, pnnx
 from hrvlib.timedomain.grid import _REACHES_MS, _STEPS_MS, grids_of, on_grid
@@ -74,4 +75,4 @@ def test_the_kernel_agrees_with_numpy():
         row_ms[:count] = exact_ms.round(rng.choice([0, 1, 12])) + 3.3 * (rng.random(count) < 0.01)
     expected = [grid_by_numpy(row_ms[~np.isnan(row_ms)]) for row_ms in rows_ms]
     assert len(set(expected)) > 15
-    np.testing.assert_array_equal(grids_of(rows_ms), expected)
+    np.testing.assert_array_equal(grids_of(ordered(rows_ms)), expected)

@@ -5,7 +5,7 @@ import numpy as np
 from hrvlib.core import RR
 from hrvlib.core.beats import ATRIAL_FIBRILLATION, PACED
 from hrvlib.core.frozen import Bools, Floats
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.core.running import sums_between
 from hrvlib.core.span import covered_s
 
@@ -33,7 +33,7 @@ def coverage(rr: RR, starts_s: Floats, ends_s: Floats) -> dict[str, Floats]:
         return shares
 
     ectopic = ~rr.valid & (rr.reason_codes == Reason.ECTOPIC)
-    unseen = ~rr.valid & np.isin(rr.reason_codes, (Reason.GAP, Reason.UNREADABLE))
+    unseen = ~rr.valid & among(rr.reason_codes, (Reason.GAP, Reason.UNREADABLE))
     columns = {
         "valid_fraction": share(rr.valid),
         "ectopic_fraction": share(ectopic),

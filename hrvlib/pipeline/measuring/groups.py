@@ -24,6 +24,10 @@ ComputeBatch = Callable[[Batch], Columns | None]
 _FILES = ("time", "frequency", "nonlinear", "ecg", "pulse", "fetal", "recording")
 
 
+class WindowSpan(Span):
+    """A window, as opposed to a state's span, whatever the user has called that."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Group:
     """Measures that are computed together, and all that is said of them.

@@ -12,7 +12,7 @@ from hrvlib.core import RR, Beats, Profile, Span
 from hrvlib.core.result import NamedValues, prefixed
 from hrvlib.fetal.heart_rate.nijhuis import PATTERNS, Scores
 from hrvlib.fetal.heart_rate.parts import within
-from hrvlib.pipeline.measuring.groups import Settings
+from hrvlib.pipeline.measuring.groups import Settings, WindowSpan
 
 _LOSS = "signal_loss_fraction"
 
@@ -59,7 +59,7 @@ def of_spans(spans: Sequence[Span], trace: ScoredTrace, min_valid_fraction: floa
     """Measure some spans against the whole recording's baseline."""
     part, lost = within(trace.trace, spans or [Span(0, 0)])
     found = NamedValues.joined([fetal.metrics(part), fetal.dawes_redman(part)])
-    if spans and spans[0].label == "window" and 1 - lost < min_valid_fraction:
+    if spans and isinstance(spans[0], WindowSpan) and 1 - lost < min_valid_fraction:
         reason = f"under {min_valid_fraction:.0%} of the window is valid"
         found = NamedValues.missing(found.values, reason)
     reasons = {name: why for name, why in found.reasons.items() if name != _LOSS}

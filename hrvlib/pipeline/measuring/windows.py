@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hrvlib.core import RR, Span
+from hrvlib.core import RR
 from hrvlib.core.batch import Batch
 from hrvlib.core.columns import Columns, Texts
 from hrvlib.core.frozen import Bools, Floats, Ints
@@ -15,6 +15,7 @@ from hrvlib.core.result import NamedValues
 from hrvlib.core.work import threaded_map, with_progress
 from hrvlib.pipeline.measuring import reliability
 from hrvlib.pipeline.measuring.coverage import RHYTHM_COLUMNS
+from hrvlib.pipeline.measuring.groups import WindowSpan
 from hrvlib.pipeline.measuring.plan import Plan
 from hrvlib.rr.uncertainty import RmssdRange
 
@@ -112,7 +113,7 @@ def _measures(
         for i in windows if wanted else ():
             part = closing_in(rr, starts_s[i], ends_s[i])
             part = part if floors_s is None else opening_from(part, floors_s[i])
-            rows.append(plan.each(wanted, part, [Span(starts_s[i], ends_s[i], "window")]))
+            rows.append(plan.each(wanted, part, [WindowSpan(starts_s[i], ends_s[i])]))
         return {name: Columns.of_rows([row[name] for row in rows], names[name]) for name in wanted}
 
     others = np.flatnonzero(~enough)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hrvlib.core import RR, Profile, Span
 from hrvlib.core.frozen import Bools, Floats
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.core.running import running_median
 from hrvlib.core.span import runs_of, touched
 
@@ -58,7 +58,7 @@ class Rhythm:
     def seen(self) -> Bools:
         """Whether each interval lies between two successive beats, as far as is known."""
         rr = self.rr
-        lost = np.isin(rr.reason_codes, _UNSEEN) | ~(rr.intervals_ms > 0)
+        lost = among(rr.reason_codes, _UNSEEN) | ~(rr.intervals_ms > 0)
         opens_s = np.append(-np.inf, rr.times_s[:-1])[: len(rr)]
         return ~(lost | touched(self.excluded, opens_s, rr.times_s))
 
@@ -115,7 +115,7 @@ class Rhythm:
     def _rates(self) -> Iterator[Episode]:
         rr, profile = self.rr, self.profile
         # In a list, an outlying interval may be a missed beat. In an ECG it is the heart's own.
-        real = np.isin(rr.reason_codes, (Reason.NONE, Reason.ECTOPIC)) | rr.classified
+        real = among(rr.reason_codes, (Reason.NONE, Reason.ECTOPIC)) | rr.classified
         usable = self.seen & real & (rr.intervals_ms < 1000 * profile.pause_s)
         elapsed_ms = np.append(0, np.cumsum(np.where(usable, rr.intervals_ms, 0)))
         breaks = np.cumsum(~usable | rr.after_gap)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hrvlib.core import RR, Beats, HRVWarning, InputError, WriteError
 from hrvlib.core.display import hms
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.io.storage.files import as_path
 from hrvlib.pipeline import Analysis, Edits
 from hrvlib.pipeline.edits.edits import Edit
@@ -156,5 +156,5 @@ def _beats_of(analysis: Analysis) -> Beats:
             'correction="exclude"; its edits then replay under any correction.'
         )
     # The rule's verdicts are made afresh after each edit.
-    stored = ~np.isin(rr.reason_codes, (Reason.EXCLUDED, Reason.GAP, Reason.UNREADABLE))
+    stored = ~among(rr.reason_codes, (Reason.EXCLUDED, Reason.GAP, Reason.UNREADABLE))
     return beats_of(replace(rr, valid=stored))

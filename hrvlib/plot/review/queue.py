@@ -6,7 +6,7 @@ import numpy as np
 
 from hrvlib.core import RR, Beats
 from hrvlib.core.frozen import Floats, Ints, Strings
-from hrvlib.core.intervals import Reason
+from hrvlib.core.intervals import Reason, among
 from hrvlib.core.running import running_mean
 from hrvlib.rr.uncertainty import doubtful
 
@@ -74,7 +74,7 @@ def _influence(rr: RR, times_s: Floats, window_s: float) -> Floats:
     """Weigh the squared steps around each time, against its window's, by the odds of an error."""
     if len(rr) < 2:
         return np.zeros(len(times_s))
-    known = ~np.isin(rr.reason_codes, (Reason.GAP, Reason.UNREADABLE, Reason.EXCLUDED))
+    known = ~among(rr.reason_codes, (Reason.GAP, Reason.UNREADABLE, Reason.EXCLUDED))
     joined = known[:-1] & known[1:] & ~rr.after_gap[1:]
     squares = np.where(joined, np.diff(rr.intervals_ms), 0) ** 2
     counted = np.append(0, np.cumsum(squares * (rr.valid[:-1] & rr.valid[1:])))
