@@ -37,10 +37,10 @@ def oldest(session: nox.Session) -> None:
     extras = PROJECT["project"]["optional-dependencies"]
     wanted = chain(PROJECT["project"]["dependencies"], *extras.values())
     pinned = [re.sub(r"^([^;]*)>=", r"\1==", one) for one in wanted if not one.startswith("hrvlib")]
-    # bioread asks for a later NumPy than it needs.
-    (bioread,) = (one for one in pinned if one.startswith("bioread"))
-    pinned.remove(bioread)
-    session.install("--no-deps", bioread)
+    # These ask for a later NumPy than they need.
+    eager = [one for one in pinned if one.startswith(("bioread", "pyxdf"))]
+    pinned = [one for one in pinned if one not in eager]
+    session.install("--no-deps", *eager)
     session.install("-e", ".", *pinned, *nox.project.dependency_groups(PROJECT, "tests"))
     session.run("pytest", "-q", *session.posargs)
 
