@@ -111,7 +111,9 @@ def _draw_contractions(
     zero, top = floor + np.array(_TOCOGRAM) * (high - floor)
     full = max(100.0, float(np.nanmax(uterine.activity)))
     gain = (top - zero) / full
-    side = ax.secondary_yaxis("right", (lambda y: (y - zero) / gain, lambda u: zero + u * gain))
+    side = ax.secondary_yaxis(
+        "right", functions=(lambda y: (y - zero) / gain, lambda u: zero + u * gain)
+    )
     side.set_ticks([0, 50, 100])
     side.set_ylabel("Uterine activity", y=np.mean(_TOCOGRAM))
     times_s, drawn = np.arange(len(uterine.activity)) / TRACE_HZ, zero + gain * uterine.activity
