@@ -169,8 +169,10 @@ def _describe_waves(
         top = element(energy, at)
         shift = vertex(element(energy, at - 1), top, element(energy, at + 1))
         x, y, z = _three_lanes(band, at, shift, lags, 0)
-        strongest = total(x * x * x + y * y * y + z * z * z)
-        scale = 1 / math.sqrt(total(x * x + y * y + z * z) + 1e-300)
+        squares = total(x * x + y * y + z * z)
+        # A step's two lobes are equal. Its first decides the sign, or rounding would.
+        strongest = total(x * x * x + y * y * y + z * z * z + 1e-9 * squares * x)
+        scale = 1 / math.sqrt(squares + 1e-300)
         store(shapes, x * scale, c, 0)
         store(shapes, y * scale, c, LANES)
         store(shapes, z * scale, c, 2 * LANES)

@@ -86,6 +86,16 @@ def test_a_held_value_has_no_swing_whatever_the_rounding(rng):
     assert (swings[10_100 // (front.factor * front.tick) + 1 :] == candidates.SILENCE).all()
 
 
+@given(st.floats(-1e4, 1e4).filter(lambda gain: abs(gain) > 1), st.floats(-1e3, 1e3))
+def test_a_step_is_described_alike_at_any_gain_and_polarity(gain, offset):
+    smooth = FRONT.smooth(np.repeat([0.0, 0.5, 1.0], [1600, 1, 1599]))
+    found, expected = (
+        candidates.find_candidates(x, FRONT) for x in (gain * smooth + offset, smooth)
+    )
+    assert len(expected.features) == 1
+    np.testing.assert_allclose(found.features, expected.features, atol=1e-4)
+
+
 @given(seeds)
 def test_winners(rng):
     positions, logits = np.cumsum(rng.integers(1, 30, 50)), rng.normal(size=50).astype(np.float32)
