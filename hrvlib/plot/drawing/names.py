@@ -27,6 +27,7 @@ _CAPITALS = re.compile(
 _WORDS = {
     "pnn50": "pNN50",
     "pnn20": "pNN20",
+    "pnnx": "pNNx",
     "qtc": "QTc",
     **{f"level{n}": f"Level {n}" for n in range(1, 13)},
     "tpe": "Tpe",
