@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-_MANY_BEATS = 300_000
+MANY_BEATS = 300_000
 _BLOCK_BYTES = 30 << 20
 
 
@@ -25,7 +25,7 @@ def release_memory(beats: int) -> None:
     A figure's parts form cycles that hold copies of its data, and glibc keeps what threads have
     freed. For less than days, the time that this takes is worth more than the memory.
     """
-    if beats > _MANY_BEATS:
+    if beats > MANY_BEATS:
         gc.collect()
         if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
             trim(0)

@@ -208,6 +208,7 @@ def _analysed(given: Input, recipe: Recipe) -> Analysis:
     trace = plan.supplies["trace"]
 
     tables: dict[str, Any] = holter.tables(rhythm, found.duration_s, timeline) if rhythm else {}
+    release_memory(len(found.rr))
     return Analysis(
         **_measured(source, found, division, plan),
         **(trace.fields() if trace else {}),

@@ -8,6 +8,7 @@ import numpy as np
 
 from hrvlib.core import Profile, Signal
 from hrvlib.core.frozen import Bools, Floats, Ints
+from hrvlib.core.memory import MANY_BEATS
 from hrvlib.core.rows import edges_of
 from hrvlib.detect.front_end import FrontEnd, design
 from hrvlib.detect.labels.blocks import Blocks
@@ -18,7 +19,7 @@ from hrvlib.detect.labels.waves import read_stretch, spikes, waves_of
 from hrvlib.detect.timing import Aligner
 
 _BLOCK_S, _MARGIN_S = 600.0, 40.0
-# Blocks are read and described together up to these sizes.
+# Blocks are read and described together up to these sizes; of days of beats, a third of that.
 _MOST_BEATS, _MOST_SAMPLES = 12_000, 2_800_000
 _PAUSE_S = 2.8
 _MISPLACED_S = 0.012
@@ -49,10 +50,11 @@ def blocks_of(times_s: Floats, front: FrontEnd) -> list[slice]:
 def grouped(blocks: Sequence[slice], times_s: Floats, fs: float) -> list[list[slice]]:
     """Put successive blocks together, as far as memory allows."""
     groups: list[list[slice]] = []
+    share = 1 / 3 if len(times_s) > MANY_BEATS else 1
     for block in blocks:
         first = groups[-1][0].start if groups else 0
         samples = (times_s[block.stop - 1] - times_s[first]) * fs
-        if groups and block.stop - first <= _MOST_BEATS and samples <= _MOST_SAMPLES:
+        if groups and max((block.stop - first) / _MOST_BEATS, samples / _MOST_SAMPLES) <= share:
             groups[-1].append(block)
         else:
             groups.append([block])

@@ -11,7 +11,7 @@ from hrvlib.core.frozen import Floats
 from hrvlib.core.jit import as_input, lane_kernel
 from hrvlib.core.signal import SampleSource
 
-# A day of one lead at 360 Hz fits. What does not is decoded again.
+# A day of one lead at 360 Hz fits. Of a longer one, a part would save too little.
 _MOST_BYTES = 80 << 20
 _BLOCK = 1 << 15
 # Knuth's multiplier for hashing. The top 16 bits of the product choose a slot.
@@ -53,9 +53,10 @@ class KeptSamples(SampleSource):
 
 def kept(signals: Sequence[Signal]) -> tuple[Signal, ...]:
     """Give the same signals, of which the costly ones keep what is read while they live."""
+    room = _MOST_BYTES // len(signals)
     return tuple(
-        replace(one, samples=KeptSamples(one.samples, _MOST_BYTES // len(signals)))
-        if isinstance(one.samples, SampleSource) and one.samples.costly
+        replace(one, samples=KeptSamples(one.samples, room))
+        if isinstance(one.samples, SampleSource) and one.samples.costly and 2 * len(one) < room
         else one
         for one in signals
     )

@@ -9,6 +9,7 @@ import numpy as np
 from hrvlib import detect, respiration
 from hrvlib.core import Beats, InputError, Signal
 from hrvlib.core.errors import warn
+from hrvlib.core.memory import release_memory
 from hrvlib.detect.pulse.peaks import least_rate_hz
 from hrvlib.detect.waveform_kind import looks_like_pulse
 from hrvlib.ecgintervals.delineation import LEAST_FS
@@ -76,7 +77,10 @@ class Ecg(Source):
         )
         used = 0 if peaks.leads is None else int(np.bincount(peaks.leads, minlength=1).argmax())
         self.warn_if_pulse(self.leads[used])
-        return self.classified(peaks)
+        release_memory(len(peaks))
+        labelled = self.classified(peaks)
+        release_memory(len(peaks))
+        return labelled
 
     def warn_if_pulse(self, lead: Signal) -> None:
         """Notice a pulse wave, whose upstrokes the detector may well take for R peaks."""
