@@ -33,7 +33,8 @@ def _calls(times):
         of_rr |= {
             f"{package}.{name}": function
             for name in module.__all__
-            if inspect.isfunction(function := getattr(module, name)) and "from_" not in name
+            if inspect.isfunction(function := getattr(module, name))
+            and next(iter(inspect.signature(function).parameters)) == "rr"
         }
     of_rr["timedomain.pnnx"] = partial(hrvlib.timedomain.pnnx, threshold_ms=20)
     calls = {name: partial(function, rr) for name, function in of_rr.items()}
