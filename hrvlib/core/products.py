@@ -96,7 +96,7 @@ def multiply(
         raise IndexError("The product would read beyond its values.")
     sums = outputs[:0] if sums is None else sums
     count = math.gcd(weights.matrix.strides[0] // CHUNK_BYTES, _MOST_CHUNKS)
-    chunks = (count * CHUNK_BYTES // values.itemsize,) * count
+    chunks = (count * CHUNK_BYTES // weights.matrix.itemsize,) * count
     _multiply(as_input(values), stride, offsets, weights.matrix, floor, sums, outputs, chunks)
 
 
