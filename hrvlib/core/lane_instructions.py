@@ -143,10 +143,10 @@ class Emitter:
         )
         return self.context.get_dummy_value()
 
-    def first_set(self) -> ir.Value:
-        """Count the lanes before the first that is true."""
-        bits = self.builder.bitcast(self.values[0], ir.IntType(LANES))
-        return self.builder.zext(self.builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
+    def packed(self) -> ir.Value:
+        """Make a bit of each lane of a condition."""
+        bits = self.builder.bitcast(self.values[0], ir.IntType(self.kinds[0].count))
+        return self.builder.zext(bits, cgutils.intp_t)
 
 
 def _is_index(kind: types.Type) -> bool:

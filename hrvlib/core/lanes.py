@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
 from hrvlib.core.lane_instructions import (
@@ -146,10 +147,16 @@ def highest(lanes: Lanes) -> float:
     return float(lanes.max())
 
 
-@compiled(types.intp, Emitter.first_set)
-def first_true(condition: Lanes) -> int:
-    """Give the first lane that is true, or `LANES`."""
-    return int(np.append(condition, True).argmax())
+@compiled(types.intp, Emitter.packed)
+def bits(condition: Lanes) -> int:
+    """Give the number whose bit k is lane k."""
+    return sum(1 << int(k) for k in np.flatnonzero(condition))
+
+
+@compiled(types.intp, lambda e: e.builder.cttz(e.values[0], cgutils.false_bit))
+def lowest_bit(number: int) -> int:
+    """Give the place of the lowest bit that is set, or 64."""
+    return (int(number) & -int(number) or 1 << 64).bit_length() - 1
 
 
 def padded(array: NDArray[Any], multiple: int = LANES) -> NDArray[Any]:

@@ -29,11 +29,11 @@ Array = NDArray[Any]
 
 
 def _most_chunks() -> int:
-    """Tell how wide eight totals can be and still fit the registers. No result depends on it."""
+    """Tell how wide six totals can be and still fit the registers. No result depends on it."""
     try:
-        return 4 if get_host_cpu_features().get("avx512f") else 1
+        return 4 if get_host_cpu_features().get("avx512f") else 2
     except RuntimeError:  # LLVM cannot tell.
-        return 1
+        return 2
 
 
 _MOST_CHUNKS = _most_chunks()
@@ -111,40 +111,31 @@ def _multiply(
     outputs: Array,
     chunks: tuple[int, ...],
 ) -> None:
-    """Keep eight rows' totals in registers. The last row stands in for those beyond it.
+    """Keep six rows' totals in registers. The last row stands in for those beyond it.
 
     Each of the `chunks` is the number of columns that are summed at once.
     """
     last = len(outputs) - 1
     # Each step of a sum asks for another part of what the rows a little further on will need.
-    ahead, spread = 32 * stride, int(8 * stride / len(offsets))
-    for row in range(0, len(outputs), 8):
-        most = (last - row) * stride
-        x = values[row * stride :]
-        s1, s2, s3, s4 = (
-            min(stride, most),
-            min(2 * stride, most),
-            min(3 * stride, most),
-            min(4 * stride, most),
-        )
-        s5, s6, s7 = min(5 * stride, most), min(6 * stride, most), min(7 * stride, most)
+    ahead, spread = 32 * stride, int(6 * stride / len(offsets))
+    for row in range(0, len(outputs), 6):
+        x, most = values[row * stride :], (last - row) * stride
+        s1, s2, s3 = min(stride, most), min(2 * stride, most), min(3 * stride, most)
+        s4, s5 = min(4 * stride, most), min(5 * stride, most)
         for unit in range(0, matrix.shape[1], chunks[0]):
-            a = b = c = d = e = f = g = h = load_chunks(matrix, chunks, len(matrix) - 1, unit)
+            a = b = c = d = e = f = load_chunks(matrix, chunks, len(matrix) - 1, unit)
             for k in range(len(offsets)):
                 w, i = load_chunks(matrix, chunks, k, unit), element(offsets, k)
                 prefetch(x, i + ahead + k * spread)
                 a, b = a + w * element(x, i), b + w * element(x, i + s1)
                 c, d = c + w * element(x, i + s2), d + w * element(x, i + s3)
                 e, f = e + w * element(x, i + s4), f + w * element(x, i + s5)
-                g, h = g + w * element(x, i + s6), h + w * element(x, i + s7)
             _put(a, row, unit, floor, sums, outputs, chunks)
             _put(b, row + 1, unit, floor, sums, outputs, chunks)
             _put(c, row + 2, unit, floor, sums, outputs, chunks)
             _put(d, row + 3, unit, floor, sums, outputs, chunks)
             _put(e, row + 4, unit, floor, sums, outputs, chunks)
             _put(f, row + 5, unit, floor, sums, outputs, chunks)
-            _put(g, row + 6, unit, floor, sums, outputs, chunks)
-            _put(h, row + 7, unit, floor, sums, outputs, chunks)
 
 
 @helper

@@ -13,13 +13,14 @@ from hrvlib.core.jit import helper, lane_kernel
 from hrvlib.core.lanes import (
     LANES,
     Lanes,
+    bits,
     counted,
     element,
-    first_true,
     floored,
     highest,
     larger,
     load,
+    lowest_bit,
     padded,
     pairs,
     prefetch,
@@ -142,7 +143,7 @@ def _peaks(energy: Floats, tops: Floats, tick: int, reach: int, positions: Ints)
         while i < stop:
             here = load(energy, i)
             rises = (here > load(energy, i - 1)) & (here >= load(energy, i + 1)) & (here > floor)
-            passed = first_true(rises)
+            passed = lowest_bit(bits(rises) | 1 << LANES)
             i += passed
             if passed < LANES and i < stop:
                 value, k = element(energy, i), 2

@@ -8,6 +8,8 @@ import numpy as np
 
 from hrvlib.core import HRVError
 from hrvlib.core.frozen import Bools, Floats, Floats32, Ints
+from hrvlib.core.jit import lane_kernel
+from hrvlib.core.lanes import bits, element, load_chunks, lowest_bit, store
 from hrvlib.core.products import Weights, multiply, product
 from hrvlib.core.work import threaded_map
 from hrvlib.rr import features
@@ -15,6 +17,8 @@ from hrvlib.rr import features
 WEIGHTS = Path(__file__).with_name("intervals.npz")
 OUTPUTS = ("sinus", "ectopic", "artefact", "fibrillation")
 _MOST_AT_ONCE = 13_000
+# Every hidden layer has three taps and this many units, which fill four chunks of lanes.
+_UNITS = 32
 
 
 class Probabilities(NamedTuple):
@@ -83,13 +87,39 @@ def evaluate(layers: tuple[Layer, ...], inputs: Floats32) -> Floats32:
 
     Each hidden layer adds to one state, and sees its positive part.
     """
-    seen, count = np.ascontiguousarray(inputs.T), inputs.shape[1]
-    state, own, spare = (layers[0].weights.outputs(count) for _ in range(3))
-    state[:] = 0
-    for taps, weights in layers[:-1]:
-        width, count = seen.shape[1], count - int(taps[-1] - taps[0])
-        offsets = ((taps[:, None] - taps[0]) * width + np.arange(width)).ravel()
-        state = state[-taps[0] :][:count]
-        multiply(seen.ravel(), width, offsets, weights, own[:count], 0.0, state)
-        seen, own, spare = own[:count], spare, own
-    return product(seen, layers[-1].weights).T[: len(OUTPUTS)]
+    (taps, first), *hidden, (_, last) = layers
+    width, count = len(inputs), inputs.shape[1] - int(taps[-1] - taps[0])
+    # A layer writes as many rows beyond its input as its taps span.
+    own, spare = (first.outputs(2 * sum(reaches()) + count) for _ in range(2))
+    offsets = ((taps[:, None] - taps[0]) * width + np.arange(width)).ravel()
+    multiply(inputs.T.ravel(), width, offsets, first, state := own[:count])
+    for taps, weights in hidden:
+        _add_layer(state, taps, weights.matrix, spare)
+        state, own, spare = spare[taps[-1] - taps[0] : len(state)], spare, own
+    return product(np.maximum(state, 0, out=state), last).T[: len(OUTPUTS)]
+
+
+@lane_kernel
+def _add_layer(state: Floats32, taps: Ints, matrix: Floats32, added: Floats32) -> None:
+    """Send each positive unit on to the three rows that look at it. Only a quarter are positive.
+
+    A row of `added` is complete once the last of its taps has passed.
+    """
+    span, chunks = taps[2] - taps[0], (0, 0, 0, 0)
+    bias = load_chunks(matrix, chunks, 3 * _UNITS, 0)
+    for row in range(span):
+        store(added, bias, row, 0)
+    for row in range(len(state)):
+        between = row + taps[2] - taps[1]
+        a = bias + load_chunks(state, chunks, min(row - taps[0], len(state) - 1), 0)
+        b = c = bias * 0
+        positive = bits(load_chunks(state, chunks, row, 0) > 0)
+        while positive:
+            unit, positive = lowest_bit(positive), positive & (positive - 1)
+            value = element(state, row, unit)
+            a += value * load_chunks(matrix, chunks, unit, 0)
+            b += value * load_chunks(matrix, chunks, _UNITS + unit, 0)
+            c += value * load_chunks(matrix, chunks, 2 * _UNITS + unit, 0)
+        store(added, a, row + span, 0)
+        store(added, b + load_chunks(added, chunks, between, 0), between, 0)
+        store(added, c + load_chunks(added, chunks, row, 0), row, 0)

@@ -26,7 +26,7 @@ def every_operation(values, narrow, found):
     found[5, 0], found[5, 1], found[5, 2] = (
         lanes.total(b),
         lanes.highest(b),
-        lanes.first_true(b > 1.2),
+        lanes.bits(b > 0.5) + 1000 * lanes.lowest_bit(lanes.bits(b > 1.2)),
     )
     store(narrow, lanes.load_wide(narrow, 1, 1) * 2, 0, 4)
 
