@@ -9,11 +9,12 @@ from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.jit import as_input, lane_kernel
 from hrvlib.core.lanes import (
     LANES,
+    counted,
     element,
+    floored,
     larger,
     load,
-    one_earlier,
-    one_later,
+    pairs,
     repeated,
     smaller,
     store,
@@ -30,10 +31,16 @@ def running_quantiles(
     No window crosses the `edges` of several series that lie end to end.
     """
     frozen, edges = _series(values, edges)
-    result = np.full((len(quantiles), len(values)), np.nan)
-    ordered = aligned((LANES * (2 * reach // LANES + 2),))
-    _running_quantiles(frozen, edges, reach, np.array(quantiles, dtype=np.float64), ordered, result)
-    return result
+    reach = min(reach, len(values))
+    # An odd length keeps the lanes' stretches from sharing the same sets of the cache.
+    length = (len(values) + reach * (len(edges) - 2)) // LANES + 1 | 1
+    spaced, found = (
+        np.empty(LANES * length + 2 * reach + 1),
+        np.empty((len(quantiles), LANES * length)),
+    )
+    shares, room = np.array(quantiles, dtype=np.float64), aligned((LANES * (4 * reach + 4),))
+    _running_quantiles(frozen, edges, reach, shares, spaced, room, found)
+    return found[:, : len(values)]
 
 
 def running_median(values: Floats, reach: int, edges: Ints | None = None) -> Floats:
@@ -71,34 +78,57 @@ def shifted(values: Floats, places: int) -> Floats:
 
 @lane_kernel
 def _running_quantiles(
-    values: Floats, edges: Ints, reach: int, quantiles: Floats, ordered: Floats, result: Floats
+    values: Floats,
+    edges: Ints,
+    reach: int,
+    quantiles: Floats,
+    spaced: Floats,
+    room: Floats,
+    found: Floats,
 ) -> None:
-    """Keep the window sorted, padded with infinity. An update has no branch."""
+    """Space the series apart with NaN, and let each lane slide along an eighth of the whole.
+
+    `room` holds lanes for each rank of the windows, with infinity for NaN; then a ring of the
+    values as they came; then the latest result. An update has no branch.
+    """
+    for i in range(len(spaced)):
+        spaced[i] = np.nan
     for part in range(len(edges) - 1):
-        first, stop, count = edges[part], edges[part + 1], 0
-        for k in range(0, len(ordered), LANES):
-            store(ordered, repeated(np.inf), k)
-        for i in range(first - reach, stop):
-            leaving = element(values, i - reach - 1) if i - reach > first else np.nan
-            entering = element(values, i + reach) if i + reach < stop else np.nan
-            count += math.isnan(leaving) - math.isnan(entering)
-            leaving = np.inf if math.isnan(leaving) else leaving
-            entering = np.inf if math.isnan(entering) else entering
-            here, earlier = load(ordered, 0), repeated(-np.inf)
-            for k in range(LANES, len(ordered), LANES):
-                later = load(ordered, k)
-                staying = where(here < leaving, here, one_later(here, later))
-                store(
-                    ordered,
-                    larger(one_earlier(earlier, staying), smaller(staying, entering)),
-                    k - LANES,
-                )
-                here, earlier = later, staying
-            for q in range(len(quantiles) if i >= first and count else 0):
-                rank = element(quantiles, q) * (count - 1)
-                below = int(rank)
-                low, high = element(ordered, below), element(ordered, below + (below < count - 1))
-                result[q, i] = low + (rank - below) * (high - low)
+        own, moved = (
+            values[edges[part] : edges[part + 1]],
+            spaced[edges[part] + reach * (part + 1) :],
+        )
+        for i in range(len(own)):
+            moved[i] = own[i]
+    length, width, last = found.shape[1] // LANES, LANES * (2 * reach + 1), len(room) - LANES
+    for k in range(0, len(room), LANES):
+        store(room, repeated(np.inf if k <= width else np.nan), k)
+    counts, slot = repeated(0.0), 0
+    for step in range(length + 2 * reach):
+        entering = pairs(spaced, step, counted(0) * length)[0]
+        leaving = load(room, last - LANES - slot)
+        store(room, entering, last - LANES - slot)
+        slot = slot + LANES if slot + LANES < width else 0
+        counts += where(entering >= -np.inf, 1.0, 0.0) - where(leaving >= -np.inf, 1.0, 0.0)
+        entering, leaving = smaller(entering, np.inf), smaller(leaving, np.inf)
+        here, earlier = load(room, 0), repeated(-np.inf)
+        for k in range(0, width, LANES):
+            later = load(room, k + LANES)
+            staying = where(here < leaving, here, later)
+            store(room, larger(earlier, smaller(staying, entering)), k)
+            here, earlier = later, staying
+        for q in range(len(quantiles) if step >= 2 * reach else 0):
+            ranks = element(quantiles, q) * larger(counts - 1, 0.0)
+            below = floored(ranks)
+            low = pairs(room, 0, below * LANES + counted(0))[0]
+            high = where(below < ranks, pairs(room, LANES, below * LANES + counted(0))[0], low)
+            store(room, low + (ranks - below) * (high - low), last)
+            for lane in range(LANES):
+                found[q, np.uint64(lane * length + step - 2 * reach)] = element(room, last + lane)
+    for q in range(len(quantiles)):
+        for part in range(1, len(edges) - 1):
+            for i in range(edges[part], edges[part + 1]):
+                found[q, np.uint64(i)] = element(found, q, i + reach * part)
 
 
 @lane_kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrvlib.core.errors import InputError
-from hrvlib.core.frozen import Bools, Floats
+from hrvlib.core.frozen import Bools, Floats, Ints
 
 _NO = np.zeros(1, dtype=np.bool_)
 _MOST_WINDOWS = 1_000_000
@@ -38,11 +38,15 @@ def window_limits(
     return starts_s, np.minimum(starts_s + window_s, end_s)
 
 
-def runs_of(mask: Bools) -> list[tuple[int, int]]:
-    """List (start, stop) of each run of True."""
+def run_limits(mask: Bools) -> Ints:
+    """Give a row for the start, and one for the stop, of each run of True."""
     padded = np.concatenate([_NO, mask, _NO])
-    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).T
+
+
+def runs_of(mask: Bools) -> list[tuple[int, int]]:
+    """List (start, stop) of each."""
+    return list(zip(*run_limits(mask).tolist(), strict=True))
 
 
 def spans_of(mask: Bools, times_s: Floats, label: str) -> list[Span]:

@@ -1,6 +1,5 @@
 """Pauses, runs of ectopic beats, and spells of slow or fast rate."""
 
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hrvlib.core import RR, Profile, Span
-from hrvlib.core.frozen import Bools, Floats
+from hrvlib.core.columns import Texts
+from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.intervals import Reason, among
-from hrvlib.core.running import running_median
-from hrvlib.core.span import runs_of, touched
+from hrvlib.core.running import running_median, sums_between
+from hrvlib.core.span import run_limits, touched
 
 PAUSE, LONG_INTERVAL = "pause", "long interval"
 BRADYCARDIA, TACHYCARDIA = "bradycardia", "tachycardia"
@@ -31,14 +31,27 @@ _SHORTEST_TACHYCARDIA_S = 15.0
 _JOINED_S = 10.0
 
 
-class Episode(NamedTuple):
-    """`n_beats` counts its ectopic beats, or else all; `rate_bpm` is its mean rate."""
+class Episodes(NamedTuple):
+    """Columns. `n_beats` counts an episode's ectopic beats, or else all; `rate_bpm` is its mean."""
+
+    label: Texts
+    start_s: Floats
+    end_s: Floats
+    n_beats: Ints
+    rate_bpm: Floats
+
+    def named(self, *endings: str) -> Bools:
+        """Mark those whose labels end so."""
+        return np.array([label.endswith(endings) for label in self.label], dtype=np.bool_)
+
+
+class _Found(NamedTuple):
+    """Episodes of one kind, each of the intervals from its first up to its stop."""
 
     label: str
-    start_s: float
-    end_s: float
-    n_beats: int
-    rate_bpm: float
+    firsts: Ints
+    stops: Ints
+    n_beats: Ints
 
 
 @dataclass(frozen=True)
@@ -58,7 +71,7 @@ class Rhythm:
     def seen(self) -> Bools:
         """Whether each interval lies between two successive beats, as far as is known."""
         rr = self.rr
-        lost = among(rr.reason_codes, _UNSEEN) | ~(rr.intervals_ms > 0)
+        lost = among(rr.reason_codes, _UNSEEN) | ~(rr.intervals_ms > 0) | np.isinf(rr.intervals_ms)
         opens_s = np.append(-np.inf, rr.times_s[:-1])[: len(rr)]
         return ~(lost | touched(self.excluded, opens_s, rr.times_s))
 
@@ -75,17 +88,32 @@ class Rhythm:
         return {PREMATURE: _premature(rr) & self.seen & ~irregular}
 
     @cached_property
-    def episodes(self) -> list[Episode]:
+    def episodes(self) -> Episodes:
         """All of them, in order of time."""
-        found = [*self._pauses(), *self._rates()]
+        rr, found = self.rr, [*self._pauses(), *self._rates()]
         for kind, closes in self.ectopic.items():
-            found += [*self._runs(kind, closes), *self._patterns(kind, closes)]
-        fibrillating = [span for span in self.unreadable if span.label == "fibrillation"]
-        found += [Episode(VENTRICULAR_FIBRILLATION, a, b, 0, np.nan) for a, b, _ in fibrillating]
-        for start_s, end_s, label in self.rr.rhythms:
-            first, stop = np.searchsorted(self.rr.times_s, (start_s, end_s), "right").tolist()
-            found.append(Episode(label, start_s, end_s, stop - first, self._rate_bpm(first, stop)))
-        return sorted(found, key=lambda episode: (episode.start_s, episode.label))
+            found += [*_runs(kind, closes), *self._patterns(kind, closes)]
+        labels = [one.label for one in found for _ in one.firsts]
+        firsts, stops, n_beats = np.hstack([one[1:] for one in found])
+        limits_s = [rr.times_s[firsts] - rr.intervals_ms[firsts] / 1000, rr.times_s[stops - 1]]
+
+        # Rhythms come with limits of their own. Ventricular fibrillation holds no beats.
+        flutters = [span for span in self.unreadable if span.label == "fibrillation"]
+        labels += [span.label for span in rr.rhythms] + [VENTRICULAR_FIBRILLATION] * len(flutters)
+        spans_s = np.array([span[:2] for span in (*rr.rhythms, *flutters)]).reshape(-1, 2).T
+        held = rr.times_s.searchsorted(spans_s, "right")
+        held[:, len(rr.rhythms) :] = 0
+        totals_ms, counts = sums_between(
+            rr.intervals_ms, self.seen, *np.hstack([(firsts, stops), held])
+        )
+        episodes = Episodes(
+            np.array(labels, dtype=object),
+            *np.hstack([limits_s, spans_s]),
+            np.append(n_beats, held[1] - held[0]),
+            60_000 * counts / np.where(counts > 0, totals_ms, np.nan),
+        )
+        order = np.lexsort((labels, episodes.start_s))
+        return Episodes(*(column[order] for column in episodes))
 
     @cached_property
     def valid_rates_bpm(self) -> Floats:
@@ -96,23 +124,15 @@ class Rhythm:
         later_ms = (joined_ms[k : k + starts] for k in range(1, EXTREME_BEATS))
         return 60_000 * EXTREME_BEATS / sum(later_ms, values_ms[:starts])
 
-    def begun(self, start_s: float, end_s: float) -> list[Episode]:
-        """List the episodes that begin within these times."""
-        first, stop = (
-            bisect_left(self.episodes, at_s, key=lambda one: max(one.start_s, 0))
-            for at_s in (start_s, end_s)
-        )
-        return self.episodes[first:stop]
-
-    def _pauses(self) -> Iterator[Episode]:
+    def _pauses(self) -> Iterator[_Found]:
         least_s = max(self.profile.pause_s, 60 / self.profile.min_rate_bpm)
-        for i in np.flatnonzero(self.seen & (self.rr.intervals_ms >= 1000 * least_s)).tolist():
-            credible = self.from_ecg or self.rr.intervals_ms[i] <= 1000 * _LONGEST_LISTED_PAUSE_S
-            yield self._over(
-                PAUSE if self.rr.classified and credible else LONG_INTERVAL, i, i + 1, 0
-            )
+        long = np.flatnonzero(self.seen & (self.rr.intervals_ms >= 1000 * least_s))
+        credible = self.from_ecg | (self.rr.intervals_ms[long] <= 1000 * _LONGEST_LISTED_PAUSE_S)
+        credible &= self.rr.classified
+        for label, own in ((PAUSE, long[credible]), (LONG_INTERVAL, long[~credible])):
+            yield _Found(label, own, own + 1, 0 * own)
 
-    def _rates(self) -> Iterator[Episode]:
+    def _rates(self) -> Iterator[_Found]:
         rr, profile = self.rr, self.profile
         # In a list, an outlying interval may be a missed beat. In an ECG it is the heart's own.
         real = among(rr.reason_codes, (Reason.NONE, Reason.ECTOPIC)) | rr.classified
@@ -138,51 +158,39 @@ class Rhythm:
             beyond = np.flatnonzero(sign * (60_000 / limit_bpm - rr.intervals_ms) > 0)
             beyond = beyond[beyond >= opens[0]]
             beyond = beyond[beyond - opens[opens.searchsorted(beyond, "right") - 1] < count]
-            for spell in np.split(
-                beyond, np.flatnonzero(np.diff(rr.times_s[beyond]) > _JOINED_S) + 1
-            ):
-                # One long interval can drag a mean beyond the limit, and is no spell.
-                if len(spell) >= max(count / 2, 2):
-                    yield self._over(label, spell[0], spell[-1] + 1, spell[-1] + 1 - spell[0])
+            apart = np.flatnonzero(np.diff(rr.times_s[beyond]) > _JOINED_S) + 1
+            edges = np.concatenate([[0], apart, [len(beyond)]])
+            # One long interval can drag a mean beyond the limit, and is no spell.
+            spells = np.flatnonzero(np.diff(edges) >= max(count / 2, 2))
+            firsts, stops = beyond[edges[spells]], beyond[edges[spells + 1] - 1] + 1
+            yield _Found(label, firsts, stops, stops - firsts)
 
-    def _runs(self, kind: str, closes: Bools) -> Iterator[Episode]:
-        for first, stop in runs_of(closes):
-            if stop - first > 1:
-                label = f"{kind} {'couplet' if stop - first == 2 else 'run'}"
-                yield self._over(label, first + 1, stop, stop - first)
-
-    def _patterns(self, kind: str, closes: Bools) -> Iterator[Episode]:
+    def _patterns(self, kind: str, closes: Bools) -> Iterator[_Found]:
         at = np.flatnonzero(closes)
         breaks = np.flatnonzero(~self.seen | self.rr.after_gap).searchsorted(at, "right")
         for name, period in _PATTERNS.items():
-            for first, last in runs_of((np.diff(at) == period) & (np.diff(breaks) == 0)):
-                if last - first + 1 >= _LEAST_REPEATS:
-                    yield self._over(
-                        f"{kind} {name}", at[first] + 1, at[last] + 1, last - first + 1
-                    )
+            runs = run_limits((np.diff(at) == period) & (np.diff(breaks) == 0))
+            firsts, lasts = runs[:, runs[1] - runs[0] + 1 >= _LEAST_REPEATS]
+            yield _Found(f"{kind} {name}", at[firsts] + 1, at[lasts] + 1, lasts - firsts + 1)
 
-    def _over(self, label: str, first: int, stop: int, n_beats: int) -> Episode:
-        """Describe the intervals from `first` up to `stop`."""
-        times_s = self.rr.times_s
-        start_s = float(times_s[first] - self.rr.intervals_ms[first] / 1000)
-        end_s = float(times_s[stop - 1])
-        return Episode(label, start_s, end_s, int(n_beats), self._rate_bpm(first, stop))
 
-    def _rate_bpm(self, first: int, stop: int) -> float:
-        values_ms = self.rr.intervals_ms[first:stop][self.seen[first:stop]]
-        return float(60_000 * len(values_ms) / values_ms.sum()) if len(values_ms) else np.nan
+def _runs(kind: str, closes: Bools) -> Iterator[_Found]:
+    firsts, stops = run_limits(closes)
+    lengths = stops - firsts
+    for name, own in (("couplet", lengths == 2), ("run", lengths > 2)):
+        yield _Found(f"{kind} {name}", firsts[own] + 1, stops[own], lengths[own])
 
 
 def _premature(rr: RR) -> Bools:
     """Mark the short ones among the intervals that the rule called ectopic."""
     ectopic = rr.reason_codes == Reason.ECTOPIC
-    if not ectopic.any():
-        return np.zeros(len(rr), dtype=np.bool_)
-    values_ms = np.nan_to_num(rr.intervals_ms)
-    earlier_ms, later_ms = np.append(np.inf, values_ms[:-1]), np.append(values_ms[1:], 0)
+    found: Bools = ectopic & np.append(ectopic[1:], False)
+    if not len(at := np.flatnonzero(found)):
+        return found
+    earlier_ms, values_ms, later_ms = np.nan_to_num(rr.intervals_ms[at + np.arange(-1, 2)[:, None]])
     early = values_ms < 0.85 * later_ms
     if rr.valid.any():
-        usual_ms = np.interp(rr.times_s, rr.times_s[rr.valid], running_median(rr.nn_ms, 5))
+        usual_ms = np.interp(rr.times_s[at], rr.times_s[rr.valid], running_median(rr.nn_ms, 5))
         early |= values_ms < 0.85 * usual_ms
-    found: Bools = ectopic & np.append(ectopic[1:], False) & early & (values_ms < 1.25 * earlier_ms)
+    found[at] = early & ((values_ms < 1.25 * earlier_ms) | (at == 0))
     return found

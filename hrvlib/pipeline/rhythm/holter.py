@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from hrvlib.core import Measure, Span
+from hrvlib.core import Span
 from hrvlib.core.beats import ATRIAL_FIBRILLATION
+from hrvlib.core.columns import Columns, cause
+from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.result import NamedValues
-from hrvlib.core.span import covered_s
+from hrvlib.core.running import sums_between
+from hrvlib.core.span import merged
 from hrvlib.pipeline.measuring.coverage import coverage
 from hrvlib.pipeline.measuring.timeline import Timeline
 from hrvlib.pipeline.rhythm import episodes as kinds
-from hrvlib.pipeline.rhythm.episodes import EXTREME_BEATS, Episode, Rhythm
+from hrvlib.pipeline.rhythm.episodes import EXTREME_BEATS, Rhythm
 
 _NO_PAUSES = "intervals alone cannot tell a pause from beats that were missed"
 _NO_KINDS = "intervals alone cannot tell ventricular from supraventricular beats"
@@ -22,74 +26,94 @@ _NO_RULE = "the artefact rule does not seek ectopic beats"
 
 def summary(rhythm: Rhythm, spans: Sequence[Span]) -> NamedValues:
     """Count the beats within the spans, and the episodes that begin there."""
-    start_s, end_s = (spans[0].start_s, spans[-1].end_s) if spans else (0, 0)
-    own = slice(*np.searchsorted(rhythm.rr.times_s, (start_s, end_s), "right"))
-    begun = rhythm.begun(start_s, end_s)
+    edges_s = np.array([spans[0].start_s, spans[-1].end_s] if spans else [0.0, 0.0])
+    low_bpm, high_bpm = rhythm.profile.normal_rate_bpm or rhythm.profile.usual_rate_bpm
+    settings = {"pause_s": rhythm.profile.pause_s, "low_bpm": low_bpm, "high_bpm": high_bpm}
+    return _summaries(rhythm, edges_s).row(0, settings)
 
-    def named(*endings: str) -> list[Episode]:
-        return [one for one in begun if one.label.endswith(endings)]
 
-    beats = {kind: int(np.count_nonzero(closes[own])) for kind, closes in rhythm.ectopic.items()}
-    pauses_s = [one.end_s - one.start_s for one in named(kinds.PAUSE)]
-    patterns = [Span(one.start_s, one.end_s) for one in named("geminy")]
-    of_pauses = {"n_pauses": len(pauses_s), "longest_pause_s": max(pauses_s, default=0)}
+def _summaries(rhythm: Rhythm, edges_s: Floats) -> Columns:
+    """Summarise the time between each two edges."""
+    episodes, everywhere = rhythm.episodes, np.ones(len(edges_s) - 1, dtype=np.bool_)
+    edges = rhythm.rr.times_s.searchsorted(edges_s, "right")
+    begun = np.maximum(episodes.start_s, 0).searchsorted(edges_s)
+    durations_s = episodes.end_s - episodes.start_s
+
+    def counted(*endings: str) -> Ints:
+        return _counts(episodes.named(*endings), begun)
+
+    def most(values: Floats | Ints, ending: str) -> list[float]:
+        values = np.where(episodes.named(ending), values, 0)
+        return [values[first:stop].max(initial=0) for first, stop in pairwise(begun)]
+
+    beats = {kind: _counts(closes, edges) for kind, closes in rhythm.ectopic.items()}
+    ectopic, patterned = sum(beats.values()), episodes.named("geminy")
+    patterns = [*map(Span, episodes.start_s[patterned], episodes.end_s[patterned])]
+    of_pauses = {
+        "n_pauses": counted(kinds.PAUSE),
+        "longest_pause_s": most(durations_s, kinds.PAUSE),
+    }
+    always = {
+        "n_long_intervals": counted(kinds.PAUSE, kinds.LONG_INTERVAL),
+        "n_af_episodes": counted(ATRIAL_FIBRILLATION),
+        "n_bradycardias": counted(kinds.BRADYCARDIA),
+        "n_tachycardias": counted(kinds.TACHYCARDIA),
+    }
     of_ectopy = {
-        "n_ectopic_beats": sum(beats.values()),
-        "ectopic_beats_pct": 100
-        * sum(beats.values())
-        / max(int(np.count_nonzero(rhythm.seen[own])), 1),
-        "n_couplets": len(named("couplet")),
-        "n_runs": len(named("run")),
-        "longest_run_beats": max((one.n_beats for one in named("run")), default=0),
-        "bigeminy_s": covered_s(patterns, np.array([-np.inf]), np.array([np.inf]))[0],
+        "n_ectopic_beats": ectopic,
+        "ectopic_beats_pct": 100 * ectopic / np.maximum(_counts(rhythm.seen, edges), 1),
+        "n_couplets": counted("couplet"),
+        "n_runs": counted("run"),
+        "longest_run_beats": most(episodes.n_beats, "run"),
+        "bigeminy_s": [
+            sum(span.end_s - span.start_s for span in merged(patterns[first:stop]))
+            for first, stop in pairwise(np.flatnonzero(patterned).searchsorted(begun))
+        ],
     }
     of_kinds = {
         "n_ventricular_beats": beats.get(kinds.VENTRICULAR, 0),
         "n_supraventricular_beats": beats.get(kinds.SUPRAVENTRICULAR, 0),
-        "n_ventricular_runs": sum(one.label == f"{kinds.VENTRICULAR} run" for one in begun),
+        "n_ventricular_runs": _counts(episodes.label == f"{kinds.VENTRICULAR} run", begun),
     }
-    always = {
-        "n_long_intervals": len(named(kinds.PAUSE, kinds.LONG_INTERVAL)),
-        "n_af_episodes": len(named(ATRIAL_FIBRILLATION)),
-        "n_bradycardias": len(named(kinds.BRADYCARDIA)),
-        "n_tachycardias": len(named(kinds.TACHYCARDIA)),
-    }
-    parts = [
-        NamedValues.missing(values, why)
-        if why
-        else NamedValues({k: float(v) for k, v in values.items()})
-        for values, why in (
-            (of_pauses, _NO_PAUSES * bool(named(kinds.LONG_INTERVAL))),
-            (always, ""),
-            (of_ectopy, _NO_RULE * (not beats)),
-            (of_kinds, _NO_KINDS * (not rhythm.rr.classified)),
-        )
-    ]
-    found = NamedValues.joined([_extremes(rhythm, own), *parts])
-    low_bpm, high_bpm = rhythm.profile.normal_rate_bpm or rhythm.profile.usual_rate_bpm
-    settings = {"pause_s": rhythm.profile.pause_s, "low_bpm": low_bpm, "high_bpm": high_bpm}
-    return NamedValues(found.values, reasons=found.reasons, settings=settings)
+    return (
+        _extremes(rhythm, edges)
+        .put(of_pauses, cause(_NO_PAUSES, counted(kinds.LONG_INTERVAL) > 0))
+        .put(always, [])
+        .put(of_ectopy, cause(_NO_RULE, everywhere & (not beats)))
+        .put(of_kinds, cause(_NO_KINDS, everywhere & (not rhythm.rr.classified)))
+    )
 
 
-def _extremes(rhythm: Rhythm, own: slice) -> NamedValues:
+def _counts(marked: Bools, edges: Ints) -> Ints:
+    return np.array([np.count_nonzero(marked[first:stop]) for first, stop in pairwise(edges)])
+
+
+def _extremes(rhythm: Rhythm, edges: Ints) -> Columns:
     """Give the lowest and the highest rate of several valid intervals, with their times."""
-    times_s, found = rhythm.rr.times_s[own], dict[str, Measure]()
-    rates_bpm = rhythm.valid_rates_bpm[own.start : max(own.stop - EXTREME_BEATS + 1, 0)]
+    found = Columns(len(edges) - 1)
     for name, choose in (("lowest", np.fmin), ("highest", np.fmax)):
-        rate = time = Measure(math.nan, reason=f"no {EXTREME_BEATS} valid intervals in a row")
-        if not math.isnan(extreme_bpm := choose.reduce(rates_bpm, initial=math.nan)):
-            at = (rates_bpm == extreme_bpm).argmax()
-            rate, time = Measure(extreme_bpm), Measure(times_s[at + EXTREME_BEATS // 2])
-        found |= {f"{name}_hr_bpm": rate, f"{name}_hr_at_s": time}
-    return NamedValues.of(**found)
+        extremes_bpm, times_s = np.full((2, found.count), np.nan)
+        for part, (first, stop) in enumerate(pairwise(edges)):
+            rates_bpm = rhythm.valid_rates_bpm[first : max(stop - EXTREME_BEATS + 1, 0)]
+            if not math.isnan(extreme_bpm := choose.reduce(rates_bpm, initial=math.nan)):
+                middle = first + (rates_bpm == extreme_bpm).argmax() + EXTREME_BEATS // 2
+                extremes_bpm[part], times_s[part] = extreme_bpm, rhythm.rr.times_s[middle]
+        too_few = cause(f"no {EXTREME_BEATS} valid intervals in a row", np.isnan(times_s))
+        found.put({f"{name}_hr_bpm": extremes_bpm, f"{name}_hr_at_s": times_s}, too_few)
+    return found
 
 
 def tables(rhythm: Rhythm, duration_s: float, timeline: Timeline) -> dict[str, pd.DataFrame]:
     """Give the tables ``episodes`` and ``hourly`` of an `Analysis`."""
-    types = {"label": str, "start_s": float, "end_s": float, "n_beats": int, "rate_bpm": float}
-    listed = pd.DataFrame(rhythm.episodes, columns=list(types)).astype(types)
-    listed.insert(3, "duration_s", listed["end_s"] - listed["start_s"])
-    columns = {str(name): column.to_numpy() for name, column in listed.items()}
+    labels, starts_s, ends_s, n_beats, rates_bpm = rhythm.episodes
+    columns = {
+        "label": labels,
+        "start_s": starts_s,
+        "end_s": ends_s,
+        "duration_s": ends_s - starts_s,
+        "n_beats": n_beats,
+        "rate_bpm": rates_bpm,
+    }
     return {"episodes": timeline.table(columns), "hourly": _hourly(rhythm, duration_s, timeline)}
 
 
@@ -97,15 +121,15 @@ def _hourly(rhythm: Rhythm, duration_s: float, timeline: Timeline) -> pd.DataFra
     """Follow the clock's hours where it is known, and else those since the start."""
     rr, start = rhythm.rr, timeline.start
     past_s = 0 if start is None else 60 * start.minute + start.second + start.microsecond / 1e6
-    starts_s = np.append(0, np.arange(3600 - past_s, duration_s, 3600))
-    ends_s = np.append(starts_s[1:], duration_s)
-    rows = []
-    for span in map(Span, starts_s, ends_s):
-        own = slice(*rr.times_s.searchsorted(span[:2]))
-        nn_ms = rr.intervals_ms[own][rr.valid[own]]
-        mean_bpm = 60_000 / nn_ms.mean() if len(nn_ms) else math.nan
-        rows.append({"mean_hr_bpm": mean_bpm, **summary(rhythm, [span]).values})
-    shares = coverage(rr, starts_s, ends_s)
-    limits = {"start_s": starts_s, "end_s": ends_s}
-    used = {name: shares[name] for name in ("valid_fraction", "af_fraction")}
-    return timeline.table(limits | used | {k: np.array([row[k] for row in rows]) for k in rows[0]})
+    edges_s = np.concatenate([[0], np.arange(3600 - past_s, duration_s, 3600), [duration_s]])
+    edges, shares = rr.times_s.searchsorted(edges_s), coverage(rr, edges_s[:-1], edges_s[1:])
+    totals_ms, counts = sums_between(rr.intervals_ms, rr.valid, edges[:-1], edges[1:])
+    return timeline.table(
+        {
+            "start_s": edges_s[:-1],
+            "end_s": edges_s[1:],
+            **{name: shares[name] for name in ("valid_fraction", "af_fraction")},
+            "mean_hr_bpm": 60_000 * counts / np.where(counts > 0, totals_ms, np.nan),
+            **_summaries(rhythm, edges_s).values,
+        }
+    )
