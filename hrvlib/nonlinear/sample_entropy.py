@@ -9,7 +9,7 @@ from hrvlib.core import RR, Measure, checks
 from hrvlib.core.batch import Batch
 from hrvlib.core.columns import Causes, Columns, cause
 from hrvlib.core.frozen import Floats
-from hrvlib.core.rows import as_row, moments
+from hrvlib.core.rows import as_row, edges_of, moments
 from hrvlib.core.work import thread_count
 from hrvlib.nonlinear.matching import (
     FEWEST_TEMPLATES,
@@ -97,9 +97,11 @@ def _entropies(
     matches = count_matches(
         rows, m, tolerance, closed=False, each_pair_once=True, all_short=by_shares, n_jobs=threads
     )
-    short, long, shorter, longer = (
-        np.bincount(matches.rows, each, len(rows)).astype(np.float64)
-        for each in (None, matches.extendable, matches.shorter, matches.longer)
+    edges = matches.rows.searchsorted(np.arange(len(rows) + 1))
+    short = np.diff(edges).astype(np.float64)
+    long, shorter, longer = (
+        np.diff(edges_of(each)[edges]).astype(np.float64)
+        for each in (matches.extendable, matches.shorter, matches.longer)
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         entropies = np.log(shorter / longer * (long * (long - 1) / (short * (short - 1))))

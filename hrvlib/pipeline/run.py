@@ -245,7 +245,8 @@ def _cleaned(source: Source, edits: Edits) -> tuple[Found, Rhythm | None]:
     """Find the intervals, replay the edits and clean. The rhythm is read before any correction."""
     recipe, raw = source.recipe, source.find()
     found = replayed(raw, edits, recipe)
-    found = found._replace(rr=replace(found.rr, start=recipe.timeline.start))
+    if found.rr.start is not recipe.timeline.start:
+        found = found._replace(rr=replace(found.rr, start=recipe.timeline.start))
     if source.no_beats:
         return found, None
     marked = found

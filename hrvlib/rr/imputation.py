@@ -6,6 +6,7 @@ import numpy as np
 
 from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.jit import lane_kernel
+from hrvlib.core.lanes import element
 from hrvlib.core.rows import moments, rows_of
 from hrvlib.rr.burg import burg_models
 
@@ -43,7 +44,10 @@ def imputed(
     wanted = np.isnan(centred) & (places >= (firsts - lows)[:, None])
     wanted &= places < (stops - lows)[:, None]
     departures, errors = np.zeros(centred.shape), np.zeros((len(rows), ERROR_LAGS))
-    room = np.empty(len(places), dtype=np.int64), np.empty((len(places), _ORDER + 2 + ERROR_LAGS))
+    room = (
+        np.empty((2, len(places)), dtype=np.int64),
+        np.empty((len(places), _ORDER + 2 + ERROR_LAGS)),
+    )
     _solve(centred, highs - lows + 2 * _BEYOND, wanted, weights, *room, departures, errors)
     blocks = wanted.nonzero()[0]
     predicted = (means[blocks] + departures[wanted]).clip(least[blocks], most[blocks])
@@ -64,41 +68,49 @@ def _solve(
     """Minimise each row's prediction errors over its NaNs, by Cholesky's method.
 
     Values further apart than the order do not bear on each other, so the system is banded. A row
-    of `room` holds the factor from its diagonal leftwards, the known side as it is solved, and
-    the inverse from its diagonal rightwards, by Takahashi's recursion.
+    of `room` holds the factor from its diagonal, which is inverted, leftwards; the known side as
+    it is solved; and the inverse from its diagonal rightwards, by Takahashi's recursion. `missing`
+    has a row for each NaN's place, and one for whether a wanted value leads up to it.
     """
     known, inverse = _ORDER + 1, _ORDER + 2
     for row in range(len(lengths)):
-        count = 0
+        count = first = 0
         for place in range(lengths[row]):
-            if not math.isnan(centred[row, place]):
+            if not math.isnan(element(centred, row, place)):
                 continue
-            missing[count], room[count, known] = place, 0.0
+            missing[0, count], side = place, 0.0
             for i in range(max(place - _ORDER, 0), min(place + _ORDER + 1, lengths[row])):
-                if not math.isnan(centred[row, i]):
-                    room[count, known] += weights[row, abs(i - place)] * centred[row, i]
-            first = max(count - _ORDER, 0)
-            for k in range(first, count + 1):
-                total = weights[row, min(place - missing[k], _ORDER + 1)]
-                total *= 1 + 1e-9 if k == count else 1.0
-                for i in range(first, k):
-                    total -= room[count, count - i] * room[k, k - i]
-                room[count, count - k] = math.sqrt(total) if k == count else total / room[k, 0]
+                value = element(centred, row, i)
+                side += 0.0 if math.isnan(value) else element(weights, row, abs(i - place)) * value
+            while missing[0, first] < place - _ORDER:
+                first += 1
+            missing[1, count] = wanted[row, place] or (first < count and missing[1, count - 1] > 0)
+            diagonal = weights[row, 0] * (1 + 1e-9)
             for k in range(first, count):
-                room[count, known] -= room[count, count - k] * room[k, known]
-            room[count, known] /= room[count, 0]
-            count += 1
+                total = element(weights, row, place - element(missing, 0, k))
+                for i in range(first, k):
+                    total -= element(room, count, count - i) * element(room, k, k - i)
+                room[count, count - k] = total = total * element(room, k, 0)
+                diagonal, side = diagonal - total * total, side - total * element(room, k, known)
+            room[count, 0] = 1 / math.sqrt(diagonal)
+            room[count, known], count = side * room[count, 0], count + 1
+        near = far = count
         for own in range(count - 1, -1, -1):
-            later = min(own + _ORDER + 1, count)
-            for i in range(own + 1, later):
-                room[own, known] -= room[i, i - own] * room[i, known]
-            room[own, known] /= room[own, 0]
-            departures[row, missing[own]] = -room[own, known]
-            for k in range(min(own + ERROR_LAGS, count) - 1, own - 1, -1):
-                total = 1 / room[own, 0] if k == own else 0.0
-                for i in range(own + 1, later):
-                    total -= room[i, i - own] * room[min(i, k), inverse + abs(i - k)]
-                room[own, inverse + k - own] = total = total / room[own, 0]
-                lag = missing[k] - missing[own]
-                if lag < ERROR_LAGS and wanted[row, missing[own]] and wanted[row, missing[k]]:
-                    errors[row, lag] += total
+            place, side = missing[0, own], room[own, known]
+            while missing[0, near - 1] > place + _ORDER:
+                near -= 1
+            while missing[0, far - 1] >= place + ERROR_LAGS:
+                far -= 1
+            for i in range(own + 1, near):
+                side -= element(room, i, i - own) * element(room, i, known)
+            room[own, known] = side * room[own, 0]
+            departures[row, place] = -room[own, known]
+            for k in range(far - 1, own - 1 if missing[1, own] else far, -1):
+                total = room[own, 0] if k == own else 0.0
+                for i in range(own + 1, near):
+                    total -= element(room, i, i - own) * element(
+                        room, min(i, k), inverse + abs(i - k)
+                    )
+                room[own, inverse + k - own] = total = total * room[own, 0]
+                if wanted[row, place] and wanted[row, missing[0, k]]:
+                    errors[row, missing[0, k] - place] += total

@@ -16,7 +16,7 @@ from hrvlib.rr import features
 
 WEIGHTS = Path(__file__).with_name("intervals.npz")
 OUTPUTS = ("sinus", "ectopic", "artefact", "fibrillation")
-_MOST_AT_ONCE = 13_000
+_MOST_AT_ONCE = 26_000
 # Every hidden layer has three taps and this many units, which fill four chunks of lanes.
 _UNITS = 32
 
@@ -88,11 +88,11 @@ def evaluate(layers: tuple[Layer, ...], inputs: Floats32) -> Floats32:
     Each hidden layer adds to one state, and sees its positive part.
     """
     (taps, first), *hidden, (_, last) = layers
-    width, count = len(inputs), inputs.shape[1] - int(taps[-1] - taps[0])
+    count = inputs.shape[1] - int(taps[-1] - taps[0])
     # A layer writes as many rows beyond its input as its taps span.
     own, spare = (first.outputs(2 * sum(reaches()) + count) for _ in range(2))
-    offsets = ((taps[:, None] - taps[0]) * width + np.arange(width)).ravel()
-    multiply(inputs.T.ravel(), width, offsets, first, state := own[:count])
+    offsets = (taps[:, None] - taps[0] + inputs.shape[1] * np.arange(len(inputs))).ravel()
+    multiply(inputs.ravel(), 1, offsets, first, state := own[:count])
     for taps, weights in hidden:
         _add_layer(state, taps, weights.matrix, spare)
         state, own, spare = spare[taps[-1] - taps[0] : len(state)], spare, own

@@ -6,15 +6,16 @@ import string
 import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, lru_cache, partial
 from importlib import resources
 from typing import Any
 
-from hrvlib.core import RR, InputError, Measure, Result, Span, checks
+from hrvlib.core import RR, InputError, Measure, Profile, Result, Span, checks
 from hrvlib.core.batch import Batch
 from hrvlib.core.columns import Columns
 from hrvlib.core.profile import Bands
 from hrvlib.core.result import NamedValues
+from hrvlib.rr import from_intervals
 
 Settings = Mapping[str, Any]
 # From the intervals of a part of the recording, and its spans.
@@ -22,6 +23,8 @@ Compute = Callable[[RR, Sequence[Span]], Result]
 ComputeBatch = Callable[[Batch], Columns | None]
 
 _FILES = ("time", "frequency", "nonlinear", "ecg", "pulse", "fetal", "recording")
+# Supplies that hold no part of a recording, and so may stay in a cache.
+_PLAIN = (str, int, float, Profile, type(None))
 
 
 class WindowSpan(Span):
@@ -91,8 +94,7 @@ class Group:
 
     def bound(self, supplies: Settings, options: Settings) -> Compute:
         """Give the function with its supplies and the user's options."""
-        function = _resolved(self.function)
-        parameters = inspect.signature(function).parameters
+        function, parameters = _resolved(self.function), _parameters(self.function)
         free = [name for name in parameters if name not in {*supplies, "rr", "spans", self.needs}]
         for name in options:
             if name not in free and ("options" not in free or name in parameters):
@@ -111,10 +113,17 @@ class Group:
 
         return compute
 
+    def blank(self, supplies: Settings, options: Settings) -> Result:
+        """Give the result for no intervals, which has the names and the settings."""
+        used = {name: supplies[name] for name in _parameters(self.function) if name in supplies}
+        if options or not all(isinstance(value, _PLAIN) for value in used.values()):
+            return self.bound(supplies, options)(from_intervals([]), ())
+        return _usual_blank(self.name, **used)
+
     def bound_batch(self, supplies: Settings, settings: Settings) -> ComputeBatch:
         """Give the batch form with its supplies and settings."""
         function = _resolved(self.batch)
-        names = inspect.signature(function).parameters.keys() & supplies.keys()
+        names = _parameters(self.batch).keys() & supplies.keys()
         return partial(function, settings=settings, **{name: supplies[name] for name in names})
 
     def meanings(self, bands: Bands) -> dict[str, str]:
@@ -146,6 +155,16 @@ class _Ranges(string.Formatter):
         if format_spec == "range":
             return f"{value[0]}-{value[-1]}"
         return super().format_field(value, format_spec)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _usual_blank(group: str, /, **supplies: object) -> Result:
+    return GROUPS[group].bound(supplies, {})(from_intervals([]), ())
+
+
+@cache
+def _parameters(place: str) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(_resolved(place)).parameters
 
 
 def _resolved(place: str) -> Any:

@@ -9,7 +9,7 @@ from hrvlib.core import RR, InputError, Result, Span
 from hrvlib.core.frozen import Floats
 from hrvlib.core.result import NamedValues
 from hrvlib.pipeline.measuring.groups import GROUPS, Compute, ComputeBatch, Group, Settings
-from hrvlib.rr import detrend, from_intervals
+from hrvlib.rr import detrend
 
 Shares = dict[str, Floats]
 
@@ -62,7 +62,9 @@ class Plan:
     @cached_property
     def blank(self) -> dict[str, Result]:
         """Each group's result for no intervals, which has its names and its settings."""
-        return {name: compute(from_intervals([]), ()) for name, compute in self._computes.items()}
+        return {
+            name: g.blank(self.supplies, self._options(name)) for name, g in self.groups.items()
+        }
 
     @cached_property
     def names(self) -> dict[str, list[str]]:
@@ -126,15 +128,12 @@ class Plan:
     def _detrends(self, name: str) -> bool:
         return bool(self.supplies["detrend_all"] and self.groups[name].detrended)
 
+    def _options(self, name: str) -> Settings:
+        of_kubios = (self._kubios and self.groups[name].kubios) or {}
+        return {**of_kubios, **self.supplies["measures"].get(name, {})}
+
     @cached_property
     def _computes(self) -> dict[str, Compute]:
         return {
-            name: group.bound(
-                self.supplies,
-                {
-                    **((self._kubios and group.kubios) or {}),
-                    **self.supplies["measures"].get(name, {}),
-                },
-            )
-            for name, group in self.groups.items()
+            name: g.bound(self.supplies, self._options(name)) for name, g in self.groups.items()
         }

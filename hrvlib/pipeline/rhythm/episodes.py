@@ -40,10 +40,6 @@ class Episodes(NamedTuple):
     n_beats: Ints
     rate_bpm: Floats
 
-    def named(self, *endings: str) -> Bools:
-        """Mark those whose labels end so."""
-        return np.array([label.endswith(endings) for label in self.label], dtype=np.bool_)
-
 
 class _Found(NamedTuple):
     """Episodes of one kind, each of the intervals from its first up to its stop."""

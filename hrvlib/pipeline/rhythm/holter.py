@@ -39,15 +39,20 @@ def _summaries(rhythm: Rhythm, edges_s: Floats) -> Columns:
     begun = np.maximum(episodes.start_s, 0).searchsorted(edges_s)
     durations_s = episodes.end_s - episodes.start_s
 
+    labels, numbers = np.unique(episodes.label.astype(str), return_inverse=True)
+
+    def named(*endings: str) -> Bools:
+        return np.array([label.endswith(endings) for label in labels], dtype=np.bool_)[numbers]
+
     def counted(*endings: str) -> Ints:
-        return _counts(episodes.named(*endings), begun)
+        return _counts(named(*endings), begun)
 
     def most(values: Floats | Ints, ending: str) -> list[float]:
-        values = np.where(episodes.named(ending), values, 0)
+        values = np.where(named(ending), values, 0)
         return [values[first:stop].max(initial=0) for first, stop in pairwise(begun)]
 
     beats = {kind: _counts(closes, edges) for kind, closes in rhythm.ectopic.items()}
-    ectopic, patterned = sum(beats.values()), episodes.named("geminy")
+    ectopic, patterned = sum(beats.values()), named("geminy")
     patterns = [*map(Span, episodes.start_s[patterned], episodes.end_s[patterned])]
     of_pauses = {
         "n_pauses": counted(kinds.PAUSE),
