@@ -193,5 +193,7 @@ def define_operator(name: str, instruction: str, *first: str) -> None:
         return getattr(e.builder, instruction)(*first, *e.alike())
 
     matches = [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]
-    for function in filter(None, (getattr(operator, own, None) for own in (name, f"i{name}"))):
+    for function in filter(
+        None, (getattr(operator, own, None) for own in (name, f"i{name.strip('_')}"))
+    ):
         compiled(result, emit, *matches)(function)

@@ -59,7 +59,7 @@ def load_chunks(array: NDArray[Any], chunks: tuple[int, ...], *at: int) -> Lanes
 
 @compiled(lambda array, *_: array.dtype, lambda e: e.first_of(e.read(1)))
 def element(array: NDArray[Any], *at: int) -> Any:
-    """Read one element, without the test for a negative index."""
+    """Read one element, without the test for a negative index. Its loop will not vectorise."""
     return array[at]
 
 
@@ -157,6 +157,12 @@ def bits(condition: Lanes) -> int:
 def lowest_bit(number: int) -> int:
     """Give the place of the lowest bit that is set, or 64."""
     return (int(number) & -int(number) or 1 << 64).bit_length() - 1
+
+
+@compiled(types.intp, lambda e: e.builder.ctpop(e.values[0]))
+def bit_count(number: int) -> int:
+    """Count the bits that are set."""
+    return int(number).bit_count()
 
 
 def padded(array: NDArray[Any], multiple: int = LANES) -> NDArray[Any]:

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hrvlib.core import RR, checks
-from hrvlib.core.frozen import Floats, Ints
-from hrvlib.core.jit import kernel
+from hrvlib.core.frozen import Floats, Floats32, Ints
+from hrvlib.core.jit import kernel, lane_kernel
+from hrvlib.core.lanes import WIDE_BYTES, bit_count, bits, element, load_wide
 from hrvlib.core.rows import as_row, edges_of
 from hrvlib.core.work import threaded_map
 from hrvlib.nonlinear.level_table import Ranks, count_by_table
@@ -20,8 +21,9 @@ FEWEST_TEMPLATES = 50
 # Time grows with the square. This is over ten days of a newborn, and takes about a minute.
 MOST_VALUES = 2_500_000
 TOO_MANY = f"over {MOST_VALUES} intervals; measure windows instead"
-# Ctrl-C is not heard within a kernel.
-_BETWEEN_INTERRUPTS = 8192
+# Ctrl-C is not heard within a kernel, so one call covers at most this many pairs.
+_BETWEEN_INTERRUPTS = 1_000_000_000
+_AT_ONCE, _STRIDE = WIDE_BYTES // 4, 256
 
 
 class Matches(NamedTuple):
@@ -100,20 +102,29 @@ def count_matches(
     ranks = np.ascontiguousarray(columns), lowest, highest
     counts = count_by_table(rising, *ranks, each_pair_once) if len(series) == 1 else None
     if counts is None:
-        counts = _count_by_scan(*ranks, each_pair_once, n_jobs)
+        counts = _count_by_scan(*ranks, each_pair_once, width, n_jobs)
     return Matches(counts[0], counts[1], columns[-1] >= 0, rows)
 
 
 def _count_by_scan(
-    columns: Ranks, lowest: Ranks, highest: Ranks, each_pair_once: bool, n_jobs: int | None
+    columns: Ranks,
+    lowest: Ranks,
+    highest: Ranks,
+    each_pair_once: bool,
+    longest: int,
+    n_jobs: int | None,
 ) -> Ints:
-    counts = np.empty((2, columns.shape[1]), dtype=np.int64)
+    count = columns.shape[1]
+    counts = np.empty((2, count), dtype=np.int64)
+    # Single precision holds any rank. The padding lies beyond every range.
+    ranks = np.full((len(columns), count + _STRIDE + 1), np.inf, dtype=np.float32)
+    ranks[:, :count] = columns
 
     def count_from(first: int) -> None:
-        masked = np.empty(columns.shape[1], dtype=np.int32)
-        _count(columns, lowest, highest, each_pair_once, first, masked, counts)
+        _count(ranks, lowest, highest, each_pair_once, first, min(first + step, count), counts)
 
-    list(threaded_map(count_from, range(0, columns.shape[1], _BETWEEN_INTERRUPTS), n_jobs))
+    step = max(_BETWEEN_INTERRUPTS // max(longest, 1), 1)
+    list(threaded_map(count_from, range(0, count, step), n_jobs))
     return counts
 
 
@@ -128,46 +139,46 @@ def _ranges(levels: Floats, edges: Ints, tolerances: Floats, lowest: Ranks, high
             lowest[k], highest[k] = low, edges[row + 1] - 1
 
 
-@kernel
+@lane_kernel
 def _count(
-    columns: Ranks,
+    ranks: Floats32,
     lowest: Ranks,
     highest: Ranks,
     each_pair_once: bool,
     start: int,
-    masked: Ranks,
+    stop: int,
     counts: Ints,
 ) -> None:
-    """Fill in the counts at both lengths, for one batch of templates from `start`."""
-    width, count = columns.shape
-    first, stop = start if each_pair_once else 0, start
-    for i in range(start, min(start + _BETWEEN_INTERRUPTS, count)):
-        while columns[0, first] < lowest[columns[0, i]]:
+    """Fill in the counts at both lengths, for the templates from `start` to `stop`."""
+    last, first = len(ranks) - 1, start
+    while first and ranks[0, first - 1] >= lowest[int(ranks[0, start])]:
+        first -= 1
+    for i in range(start, stop):
+        leading, own = int(element(ranks, 0, i)), int(element(ranks, last, i))
+        while not each_pair_once and element(ranks, 0, first) < element(lowest, leading):
             first += 1
-        while stop < count and columns[0, stop] <= highest[columns[0, i]]:
-            stop += 1
-        begin = i + 1 if each_pair_once else first
-        middle, last = columns[width - 2, begin:stop], columns[width - 1, begin:stop]
-        for k in range(1, width - 2):
-            low, high, column = (
-                lowest[columns[k, i]],
-                highest[columns[k, i]],
-                columns[k, begin:stop],
-            )
-            for j in range(len(column)):
-                masked[j] = middle[j] if low <= column[j] <= high else -1
-            middle = masked[: len(column)]
-        low, high = lowest[columns[width - 2, i]], highest[columns[width - 2, i]]
-        own = columns[width - 1, i]
-        last_low, last_high = (
-            (lowest[own], highest[own]) if own >= 0 else (np.int32(1), np.int32(0))
-        )
-        short_total = long_total = np.int32(0)
-        for j in range(len(middle)):
-            close = (middle[j] >= low) & (middle[j] <= high)
-            short_total = np.int32(short_total + close)
-            long_total = np.int32(
-                long_total + (close & (last[j] >= last_low) & (last[j] <= last_high))
-            )
+        j, top = i + 1 if each_pair_once else first, np.float32(element(highest, leading))
+        middle = int(element(ranks, 1, i))
+        low, high = np.float32(lowest[middle]), np.float32(highest[middle])
+        last_low, last_high = np.float32(lowest[own]), np.float32(highest[own] if own >= 0 else -1)
+        # A long stretch that surely matches in its first value is left to the compiler's vectors.
+        begin, near, nearer = j, np.int32(0), np.int32(0)
+        while last == 2 and element(ranks, 0, j + _STRIDE) <= top:
+            j += _STRIDE
+        seconds, thirds = ranks[1, begin:j], ranks[2, begin:j]
+        for k in range(j - begin):
+            alike = (seconds[k] >= low) & (seconds[k] <= high)
+            near = np.int32(near + alike)
+            nearer = np.int32(nearer + (alike & (thirds[k] >= last_low) & (thirds[k] <= last_high)))
+        shorter, longer = int(near), int(nearer)
+        while element(ranks, 0, j) <= top:
+            second, final = load_wide(ranks, 1, j), load_wide(ranks, last, j)
+            close = (top >= load_wide(ranks, 0, j)) & (second >= low) & (high >= second)
+            for k in range(2, last):
+                rank, others = int(element(ranks, k, i)), load_wide(ranks, k, j)
+                close &= (others >= lowest[rank]) & (highest[rank] >= others)
+            shorter += bit_count(bits(close))
+            longer += bit_count(bits(close & (final >= last_low) & (last_high >= final)))
+            j += _AT_ONCE
         itself = 0 if each_pair_once else 1
-        counts[0, i], counts[1, i] = short_total - itself, long_total - itself * (own >= 0)
+        counts[0, i], counts[1, i] = shorter - itself, longer - itself * (own >= 0)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hrvlib.core.frozen import Floats, Ints
-from hrvlib.core.jit import kernel
+from hrvlib.core.jit import lane_kernel
+from hrvlib.core.lanes import LANES, bits, element, load, lowest_bit, store
 
 
 def cubic_spline(knots: Floats, values: Floats, grid: Floats) -> Floats:
@@ -16,13 +17,13 @@ def cubic_splines(
     knots: Floats, values: Floats, grid: Floats, edges: Ints, grid_edges: Ints
 ) -> Floats:
     """Evaluate several that lie end to end, each on its part of the grid. One point is a level."""
-    result = np.empty(len(grid))
+    grid, result = np.concatenate([grid, np.zeros(LANES)]), np.empty(len(grid) + LANES)
     widths, chords, upper, slopes = np.empty((4, len(knots)))
     _evaluate(knots, values, grid, edges, grid_edges, widths, chords, upper, slopes, result)
-    return result
+    return result[:-LANES]
 
 
-@kernel
+@lane_kernel
 def _evaluate(
     knots: Floats,
     values: Floats,
@@ -35,44 +36,47 @@ def _evaluate(
     slopes: Floats,
     result: Floats,
 ) -> None:
+    """Lanes beyond one piece of a curve are overwritten by the next."""
     for part in range(len(edges) - 1):
         first, last = edges[part], edges[part + 1] - 1
         for i in range(first, last):
-            widths[i] = knots[i + 1] - knots[i]
-            chords[i] = (values[i + 1] - values[i]) / widths[i]
+            widths[i] = width = element(knots, i + 1) - element(knots, i)
+            chords[i] = (element(values, i + 1) - element(values, i)) / width
         if last - first >= 3:
             # One equation for the slope at each knot, eliminated downwards as it is set up. Those
             # of the two ends make the third derivative continuous at the knots next to them.
             outer, inner = widths[first], widths[first + 1]
-            total = (3 * outer + 2 * inner) * inner * chords[first] + outer * outer * chords[
-                first + 1
-            ]
-            upper[first], slopes[first] = (outer + inner) / inner, total / (outer + inner) / inner
+            total = (3 * outer + 2 * inner) * inner * chords[first]
+            total += outer * outer * chords[first + 1]
+            factor, slope = (outer + inner) / inner, total / (outer + inner) / inner
+            upper[first], slopes[first] = factor, slope
             for i in range(first + 1, last):
-                pivot = 2 * (widths[i - 1] + widths[i]) - widths[i] * upper[i - 1]
-                total = 3 * (widths[i] * chords[i - 1] + widths[i - 1] * chords[i])
-                upper[i] = widths[i - 1] / pivot
-                slopes[i] = (total - widths[i] * slopes[i - 1]) / pivot
+                before, after = element(widths, i - 1), element(widths, i)
+                pivot = 2 * (before + after) - after * factor
+                total = 3 * (after * element(chords, i - 1) + before * element(chords, i))
+                factor, slope = before / pivot, (total - after * slope) * (1 / pivot)
+                upper[i], slopes[i] = factor, slope
             outer, inner = widths[last - 1], widths[last - 2]
-            total = (3 * outer + 2 * inner) * inner * chords[last - 1] + outer * outer * chords[
-                last - 2
-            ]
-            total = total / (outer + inner) - (outer + inner) * slopes[last - 1]
-            slopes[last] = total / (inner - (outer + inner) * upper[last - 1])
+            total = (3 * outer + 2 * inner) * inner * chords[last - 1]
+            total += outer * outer * chords[last - 2]
+            total = total / (outer + inner) - (outer + inner) * slope
+            slopes[last] = slope = total / (inner - (outer + inner) * factor)
             for i in range(last - 1, first - 1, -1):
-                slopes[i] -= upper[i] * slopes[i + 1]
+                slopes[i] = slope = element(slopes, i) - element(upper, i) * slope
         elif last > first:  # A line or a parabola.
             bend = (chords[last - 1] - chords[first]) / (knots[last] - knots[first])
             for i in range(first, last + 1):
                 slopes[i] = chords[first] + bend * (2 * (knots[i] - knots[first]) - widths[first])
+        else:
+            for k in range(grid_edges[part], grid_edges[part + 1]):
+                result[k] = values[first]
 
-        i = first
-        for k in range(grid_edges[part], grid_edges[part + 1]):
-            while i < last - 1 and grid[k] >= knots[i + 1]:
-                i += 1
-            if last == first:
-                result[k] = values[i]
-                continue
-            u = (grid[k] - knots[i]) / widths[i]
-            bulge = (1 - u) * (slopes[i] - chords[i]) - u * (slopes[i + 1] - chords[i])
-            result[k] = values[i] + u * widths[i] * (chords[i] + (1 - u) * bulge)
+        i, k = first, grid_edges[part]
+        while k < grid_edges[part + 1] and last > first:
+            points, width, chord = load(grid, k), element(widths, i), element(chords, i)
+            u = (points - element(knots, i)) * (1 / width)
+            bulge = (1 - u) * (element(slopes, i) - chord) - u * (element(slopes, i + 1) - chord)
+            store(result, element(values, i) + u * width * (chord + (1 - u) * bulge), k)
+            end = element(knots, i + 1) if i < last - 1 else np.nan
+            within = lowest_bit(bits(points >= end) | 1 << LANES)
+            i, k = i + (within < LANES), k + within

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hrvlib.core import Spectrum, checks
 from hrvlib.core.bands import Spectra
@@ -112,9 +113,9 @@ def _tapered(
     tapered, (means_ms, energies) = np.zeros((len(sizes), points)), np.empty((2, len(sizes)))
     for size in set(sizes.tolist()):
         own = (sizes == size).nonzero()[0]
-        centred = values_ms[firsts[own, None] + np.arange(size)]
+        centred = sliding_window_view(values_ms, size)[firsts[own]]
         means_ms[own] = centred.sum(axis=1) / size
         centred -= means_ms[own, None]
-        energies[own] = (centred * centred).sum(axis=1)
-        tapered[own, :size] = centred * _taper(taper, size)
+        energies[own] = np.einsum("ij,ij->i", centred, centred)
+        tapered[own, :size] = np.multiply(centred, _taper(taper, size), out=centred)
     return tapered, means_ms, energies

@@ -9,6 +9,7 @@ from hrvlib.core import RR, InputError, Measure
 from hrvlib.core.columns import Causes, Columns, cause
 from hrvlib.core.frozen import Floats, Ints
 from hrvlib.core.jit import kernel
+from hrvlib.core.lanes import element
 from hrvlib.core.rows import Ordered, as_row, ordered
 from hrvlib.rr import detrend
 
@@ -89,10 +90,8 @@ def _fit_triangles(bins: Floats, counts: Ints, found: Floats) -> None:
     for row in range(len(counts)):
         first = peak = height = 0
         for i in range(counts[row]):
-            if bins[row, i] != bins[row, first]:
-                first = i
-            if i + 1 - first > height:
-                peak, height = first, i + 1 - first
+            first = i if element(bins, row, i) != element(bins, row, max(i - 1, 0)) else first
+            peak, height = first if i + 1 - first > height else peak, max(height, i + 1 - first)
         found[0, row], found[1, row] = bins[row, peak], height
         for side in range(2):
             step, i = 2 * side - 1, peak + height if side else peak - 1

@@ -24,7 +24,7 @@ def every_operation(values, narrow, found):
     store(found, lanes.one_later(a, b) + 2 * lanes.one_earlier(a, b), 3, 0)
     store(found, low - 2 * high + lanes.repeated(lanes.element(values, 0)), 4, 0)
     found[5, 0], found[5, 1], found[5, 2] = (
-        lanes.total(b),
+        lanes.total(b) + 100 * lanes.bit_count(lanes.bits(b > 0)),
         lanes.highest(b),
         lanes.bits(b > 0.5) + 1000 * lanes.lowest_bit(lanes.bits(b > 1.2)),
     )

@@ -14,3 +14,11 @@ def test_running_statistics_agree_with_numpy(values, reach):
         window = window[~np.isnan(window)]
         expected = [*np.quantile(window, [0.25, 0.5]), window.mean()] if len(window) else np.nan
         np.testing.assert_allclose([*quantiles[:, i], means[i]], expected, atol=1e-12)
+
+
+@given(st.lists(st.integers(0, 40), min_size=1, max_size=6), st.integers(0, 50))
+def test_series_that_lie_end_to_end_know_nothing_of_each_other(lengths, reach):
+    parts = [np.random.default_rng(length).normal(size=length) for length in lengths]
+    found = running_quantiles(np.concatenate(parts), reach, [0, 0.3], np.cumsum([0, *lengths]))
+    expected = [running_quantiles(part, reach, [0, 0.3]) for part in parts]
+    np.testing.assert_array_equal(found, np.hstack(expected))

@@ -130,6 +130,19 @@ def test_the_table_of_levels_counts_as_numpy_does(m, each_pair_once, closed, mon
             np.testing.assert_array_equal(np.sort(counts), np.sort(expected))
 
 
+@pytest.mark.parametrize("m", [1, 2, 3])
+def test_long_stretches_of_candidates_are_counted_as_numpy_does(m, monkeypatch):
+    monkeypatch.setattr(matching, "_BETWEEN_INTERRUPTS", 400_000)
+    values = np.random.default_rng(m).normal(800, 20, 1300)
+    found = matching.count_matches(
+        values, m, 25, closed=True, each_pair_once=False, all_short=True, n_jobs=2
+    )
+    for length, counts in ((m, found.shorter), (m + 1, found.longer[found.extendable])):
+        templates = np.lib.stride_tricks.sliding_window_view(values, length)
+        expected = (np.abs(templates[:, None] - templates).max(axis=2) <= 25).sum(axis=1) - 1
+        np.testing.assert_array_equal(counts, expected[templates[:, 0].argsort()])
+
+
 def test_threads_do_not_change_sample_entropy():
     rr = from_intervals(np.random.default_rng(0).normal(800, 20, 20_000))
     assert sample_entropy(rr, n_jobs=1) == sample_entropy(rr, n_jobs=3)

@@ -24,7 +24,7 @@ MOST_OTHER_RHYTHM = 0.1
 # Rounding must not put a beat that lies on a limit beyond it.
 SLACK_S = 1e-9
 # A thread takes up to this many windows and intervals at once.
-_MOST_WINDOWS, _MOST_INTERVALS = 256, 50_000
+_MOST_WINDOWS, _MOST_INTERVALS = 256, 100_000
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,9 @@ def _measures(
         why = [(plan.refusals.get(name, plan.too_little), ~enough[others])]
         found[name] = Columns(len(others)).put(dict.fromkeys(names[name], np.nan), why)
     parts = [(others, found)] * bool(len(others))
-    batches = _batches(np.flatnonzero(enough), int((stops - firsts).max(initial=0)))
+    # Median beats keep four threads busy. Without them, more than two only wait for each other.
+    multiple = 4 if plan.supplies["leads"] else 2
+    batches = _batches(np.flatnonzero(enough), int((stops - firsts).max(initial=0)), multiple)
     done = threaded_map(at_once, batches, plan.supplies["n_jobs"])
     shown = with_progress(done, len(batches), "Measuring windows", plan.supplies["progress"])
     for windows, found in zip(batches, shown, strict=True):
@@ -134,13 +136,14 @@ def _measures(
     return measures
 
 
-def _batches(windows: Ints, most_intervals: int) -> list[Ints]:
+def _batches(windows: Ints, most_intervals: int, multiple: int) -> list[Ints]:
     """Share the windows out evenly, and in the same way for any number of threads."""
     size = min(max(_MOST_INTERVALS // max(most_intervals, 1), 1), _MOST_WINDOWS)
     if len(windows) <= size:
         return [windows] * bool(len(windows))
-    # A multiple of four keeps two or four threads busy to the end.
-    return np.array_split(windows, min(4 * -(-len(windows) // (4 * size)), len(windows)))
+    return np.array_split(
+        windows, min(multiple * -(-len(windows) // (multiple * size)), len(windows))
+    )
 
 
 def closing_in(rr: RR, start_s: float, end_s: float) -> RR:
