@@ -139,8 +139,9 @@ class RR(Frozen):
             self._set(after_gap=read_only(steps_ms >= 1.5 * intervals_ms))
         if not ((self.nn_ms > 1e-9) & (self.nn_ms < 1e15)).all():
             raise InputError("A valid interval must be finite and positive, and of a real size.")
-        reasons = np.where(self.reason_codes == 0, Reason.EXCLUDED, self.reason_codes)
-        reasons[self.valid & (self.correction_codes == 0)] = Reason.NONE
+        # An interval that is invalid or corrected for no stated reason counts as excluded.
+        reasons = np.maximum(self.reason_codes, int(Reason.EXCLUDED))
+        reasons *= ~self.valid | (self.correction_codes > 0)
         self._set(reason_codes=read_only(reasons, np.uint8))
 
     @property

@@ -208,10 +208,13 @@ def get_profile(profile: str | Profile) -> Profile:
 
 def warn_if_unsuited(profile: Profile, intervals_ms: Floats) -> None:
     """Warn when the median rate is unusual for the profile, and name profiles that suit it."""
-    if len(intervals_ms) < 5:
+    slowest_bpm, fastest_bpm = profile.usual_rate_bpm
+    usual = (intervals_ms * slowest_bpm < 60_000) & (intervals_ms * fastest_bpm > 60_000)
+    # Where most are usual, so is the median, which takes longer to find.
+    if len(intervals_ms) < 5 or 2 * np.count_nonzero(usual) > len(usual):
         return
     rate_bpm = 60_000 / float(np.median(intervals_ms))
-    if profile.usual_rate_bpm[0] <= rate_bpm <= profile.usual_rate_bpm[1]:
+    if slowest_bpm <= rate_bpm <= fastest_bpm:
         return
     suited = [
         f'"{other.name}"'

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hrvlib.core.frozen import Bools, Floats, Ints
-from hrvlib.core.jit import as_input, lane_kernel
+from hrvlib.core.jit import as_input, lane_kernel, vector_kernel
 from hrvlib.core.lanes import (
     LANES,
     counted,
@@ -58,10 +58,10 @@ def running_mean(values: Floats, reach: int, edges: Ints | None = None) -> Float
 
 def sums_between(values: Floats, counted: Bools, firsts: Ints, stops: Ints) -> Floats:
     """Give a row for the sum, and one for the number, of the `counted` values in each slice."""
-    totals = np.empty((2, len(values) + 1))
-    _running_totals(as_input(values), as_input(counted), totals)
-    sums: Floats = totals.take(stops, axis=1) - totals.take(firsts, axis=1)
-    return sums
+    limits = np.concatenate([firsts, stops])
+    totals = np.empty((2, len(limits)))
+    _running_totals(as_input(values), as_input(counted), limits, limits.argsort(), totals)
+    return totals[:, len(firsts) :] - totals[:, : len(firsts)]
 
 
 def _series(values: Floats, edges: Ints | None) -> tuple[Floats, Ints]:
@@ -149,9 +149,15 @@ def _running_mean(values: Floats, edges: Ints, reach: int, past: Floats, means: 
             slot = slot + 1 if slot + 1 < len(past) else 0
 
 
-@lane_kernel
-def _running_totals(values: Floats, counted: Bools, totals: Floats) -> None:
-    total = count = totals[0, 0] = totals[1, 0] = 0.0
-    for i in range(len(values)):
-        total, count = total + (values[i] if counted[i] else 0.0), count + counted[i]
-        totals[0, i + 1], totals[1, i + 1] = total, count
+@vector_kernel
+def _running_totals(
+    values: Floats, counted: Bools, limits: Ints, order: Ints, totals: Floats
+) -> None:
+    """Fill in the total and the count before each limit, taking them in rising `order`."""
+    total, count, done = 0.0, 0, 0
+    for which in order:
+        own, among = values[done : limits[which]], counted[done : limits[which]]
+        for i in range(len(own)):
+            value = own[i]
+            total, count = total + (value if among[i] else 0.0), count + among[i]
+        totals[0, which], totals[1, which], done = total, count, limits[which]

@@ -166,9 +166,9 @@ def _find(
     outside = (values_ms < 60_000 / profile.max_rate_bpm - 1e-6) | (
         values_ms > 60_000 / profile.min_rate_bpm + 1e-6
     )
-    within_ms = np.where(outside, np.nan, values_ms)
     if rule == "learned" and not classified:
         return learned_rule.learned(values_ms, judged, outside)
+    within_ms = np.where(outside, np.nan, values_ms)
     found = np.zeros(len(values_ms), dtype=np.uint8)
     if rule in ("learned", "adaptive"):
         found = adaptive(values_ms, classified)

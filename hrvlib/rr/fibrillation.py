@@ -26,6 +26,8 @@ def episodes(judged: Probabilities, times_s: Floats) -> list[Span]:
 
     Nothing is certain amid a detector's errors, which are irregular too.
     """
+    if not (judged.fibrillation > _CERTAIN).any():
+        return []
     near, known = smoothed(judged), ~np.isnan(judged.fibrillation)
     possible = np.fmax(near, running_mean(judged.fibrillation, _WIDE_BEATS)) > _POSSIBLE
     quiet = running_mean(judged.artefact, _WIDE_BEATS) < _MOST_ARTEFACT

@@ -55,31 +55,33 @@ def _amid_ectopy(kept_ms: Floats, judged: Probabilities) -> Bools:
     By timing alone, late trigeminy looks like deep breathing. The subject's other beats tell.
     """
     ectopic = (judged.ectopic > 0.5) & (judged.fibrillation < 0.5)
-    marked, places = np.zeros(len(kept_ms), dtype=np.bool_), np.arange(len(kept_ms))
+    marked = np.zeros(len(kept_ms), dtype=np.bool_)
     if np.count_nonzero(ectopic) < _LEAST_ECTOPIC:
         return marked
-    logs = rounded_logs(kept_ms)
+    sizes = np.abs(np.diff(rounded_logs(kept_ms)))
+    at = np.flatnonzero(sizes > min(_MOST_STEPS)) + 1
     # A slow heart's own steps are larger.
-    slowness = np.fmax(np.fmax(kept_ms, shifted(kept_ms, -1)) / _USUAL_CYCLE_MS, 1)
-    steps = np.abs(logs - shifted(logs, -1)) / slowness
-    first, stop = (np.clip(places + reach, 0, len(places)) for reach in _BURDEN_BEATS)
+    steps = sizes[at - 1] / np.fmax(np.fmax(kept_ms[at], kept_ms[at - 1]) / _USUAL_CYCLE_MS, 1)
+    first, stop = (np.clip(at + reach, 0, len(marked)) for reach in _BURDEN_BEATS)
     for _ in range(_PASSES):
-        counts = np.append(0, np.cumsum(ectopic | marked))
-        burden = (counts[stop] - counts[first]) / np.maximum(stop - first, 10 * _LEAST_ECTOPIC)
-        large = steps > np.interp(burden, _BURDENS, _MOST_STEPS, left=np.inf)
-        if not (large := large & ~marked & ~np.roll(marked, 1)).any():
+        earlier, later = np.flatnonzero(ectopic | marked).searchsorted([first, stop])
+        burden = (later - earlier) / np.maximum(stop - first, 10 * _LEAST_ECTOPIC)
+        large = at[steps > np.interp(burden, _BURDENS, _MOST_STEPS, left=np.inf)]
+        if not len(large := large[~marked[large] & ~marked[large - 1]]):
             break
-        marked |= large | np.roll(large, -1)
+        marked[large] = marked[large - 1] = True
     return marked
 
 
 def _too_costly(kept_ms: Floats, sinus: Floats) -> Bools:
     """Mark the less likely side of each step that is too large for its probability."""
-    logs, earlier = rounded_logs(kept_ms), shifted(sinus, -1)
+    logs, marked = rounded_logs(kept_ms), np.zeros(len(kept_ms), dtype=np.bool_)
     squares = (logs - shifted(logs, -1)) ** 2
-    multiples = squares / np.maximum(running_mean(squares, _STEP_BEATS), 1e-5)
-    costly = np.minimum(sinus, earlier) < np.interp(multiples, _STEP_MULTIPLES, _LEAST_SINUS)
-    marked: Bools = costly & (sinus <= earlier) | np.roll(costly & (sinus > earlier), -1)
+    lower = np.minimum(sinus[1:], sinus[:-1])
+    at = np.flatnonzero(lower < _LEAST_SINUS[1]) + 1
+    multiples = squares[at] / np.maximum(running_mean(squares, _STEP_BEATS)[at], 1e-5)
+    at = at[lower[at - 1] < np.interp(multiples, _STEP_MULTIPLES, _LEAST_SINUS)]
+    marked[at - (sinus[at] > sinus[at - 1])] = True
     return marked
 
 
@@ -89,7 +91,7 @@ def sinus_probability(rr: RR, judged: Probabilities) -> Floats:
     A classifier of the ECG has weighed the timing itself, so the two are not multiplied: the
     lower counts, once the labels have raised the odds.
     """
-    timing = np.nan_to_num(np.minimum(judged.sinus, 2 * (1 - fibrillation.smoothed(judged))))
+    timing = np.fmax(np.minimum(judged.sinus, 2 * (1 - fibrillation.smoothed(judged))), 0)
     if rr.classified:
         timing = _LABEL_ODDS * timing / (1 + (_LABEL_ODDS - 1) * timing)
     if rr.sinus_probability is not None:

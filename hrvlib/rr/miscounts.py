@@ -4,7 +4,7 @@ import numpy as np
 
 from hrvlib.core.frozen import Codes, Floats
 from hrvlib.core.intervals import Reason
-from hrvlib.core.running import running_median, shifted
+from hrvlib.core.running import running_median
 
 _TOLERANCE = 0.15
 _MOST_MISSED = 5
@@ -15,13 +15,13 @@ def name_miscounts(values_ms: Floats, found: Codes) -> Codes:
     if not found.any():
         return found
     cycles = values_ms / running_median(np.where(found == 0, values_ms, np.nan), 5)
-    whole = np.round(cycles)
-    named = found.copy()
-    missed = (whole >= 2) & (whole <= _MOST_MISSED + 1) & (np.abs(cycles - whole) < _TOLERANCE * 2)
-    named[missed & (found > 0)] = Reason.MISSED_BEAT
-    misfit = np.abs(cycles + shifted(cycles, 1) - 1)
-    suspect = (found > 0) | np.roll(found > 0, -1)
-    for i in np.flatnonzero(suspect & (misfit < _TOLERANCE) & ~(shifted(misfit, 1) < misfit)):
+    named, at = found.copy(), np.flatnonzero(found)
+    whole = np.round(cycles[at])
+    near = np.abs(cycles[at] - whole) < _TOLERANCE * 2
+    named[at[near & (whole >= 2) & (whole <= _MOST_MISSED + 1)]] = Reason.MISSED_BEAT
+    at, cycles = np.union1d(at, np.maximum(at - 1, 0)), np.append(cycles, [np.nan, np.nan])
+    misfit, following = (np.abs(cycles[i] + cycles[i + 1] - 1) for i in (at, at + 1))
+    for i in at[(misfit < _TOLERANCE) & ~(following < misfit)]:
         if named[i] != Reason.EXTRA_BEAT:
             named[i : i + 2] = Reason.EXTRA_BEAT
     return named

@@ -62,7 +62,7 @@ def rmssd_range(rr: RR, starts_s: Floats, ends_s: Floats) -> RmssdRange:
         return np.sqrt(squares / np.where(pairs > 0, pairs, np.nan)), pairs
 
     own, _ = rmssd_and_pairs(rr.valid, steps_ms)
-    uncorrected, _ = rmssd_and_pairs(measured, steps_ms)
+    uncorrected = rmssd_and_pairs(measured, steps_ms)[0] if corrected.any() else own
     lenient, _ = rmssd_and_pairs(measured | doubted, lost_ms)
     strict, sure = rmssd_and_pairs(measured & ~doubted, steps_ms)
     # The sure pairs are a sample, drawn without replacement, of all the stretch's pairs.

@@ -17,7 +17,7 @@ def over_segments(rr: RR, segment_s: float) -> NamedValues:
     if complete >= 2:
         # The times rise, so each segment's intervals lie together.
         places = np.floor((rr.times_s[rr.valid] - max(first_s, 0)) / segment_s)
-        firsts = np.flatnonzero(np.diff(places, prepend=-np.inf))
+        firsts = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
         numbers, counts = places[firsts], np.diff(firsts, append=len(places))
         totals_ms = np.add.reduceat(rr.nn_ms, firsts)
         squares = np.add.reduceat((rr.nn_ms - (totals_ms / counts).repeat(counts)) ** 2, firsts)

@@ -15,11 +15,10 @@ RHYTHM_COLUMNS = {"af_fraction": ATRIAL_FIBRILLATION, "paced_fraction": PACED}
 def coverage(rr: RR, starts_s: Floats, ends_s: Floats) -> dict[str, Floats]:
     """Share out the time of each stretch: valid, ectopic, artefact and unreadable add up to 1."""
     lengths_s = np.maximum(ends_s - starts_s, 1e-9)
-    steps_s = np.diff(rr.times_s, prepend=-np.inf)
     # Cleaning may change an interval's value, but not the time that it took.
-    taken_s = np.where(
-        rr.after_gap | np.isinf(steps_s), np.nan_to_num(rr.intervals_ms) / 1000, steps_s
-    )
+    taken_s = np.diff(rr.times_s, prepend=-np.inf)
+    alone = np.flatnonzero(rr.after_gap | np.isinf(taken_s))
+    taken_s[alone] = np.nan_to_num(rr.intervals_ms[alone]) / 1000
     limits_s = np.array([starts_s, ends_s])
     # At each limit: the intervals that have closed, and the time into the next.
     closed = rr.times_s.searchsorted(limits_s, side="right")

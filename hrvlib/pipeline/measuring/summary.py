@@ -1,7 +1,6 @@
 """Summarise a recording, or a part of it, from its intervals and its windows."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from hrvlib.core import RR, Span
 from hrvlib.core.frozen import Floats, Ints
 from hrvlib.core.result import NamedValues
+from hrvlib.core.rows import median
 from hrvlib.core.span import touched
 from hrvlib.pipeline.measuring.plan import Plan
 from hrvlib.pipeline.measuring.windows import Windows, without
@@ -94,11 +94,12 @@ def _medians(
         found, why = windows.column(name)[counted], windows.measures.reasons.get(name)
         known = slice(None) if why is None else why[counted] == ""
         if why is not None and not len(found := found[known]):
-            reasons[name] = Counter(why[counted]).most_common(1)[0][0]
+            texts = why[counted].tolist()
+            reasons[name] = max(dict.fromkeys(texts), key=texts.count)
         elif len(counted) == 1:
             values[name] = float(found[0])
         elif weights is None:
-            values[name] = float(np.median(found))
+            values[name] = median(found)
         else:
             values[name] = weighted_median(found, weights[known])
             thin += [name] * bool(weights[known].sum() < weights.sum() / 2)
