@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hrvlib.core.frozen import Bools, Floats, Ints
+from hrvlib.core.frozen import Bools, Codes, Floats, Ints
 from hrvlib.core.jit import as_input, lane_kernel, vector_kernel
 from hrvlib.core.lanes import (
     LANES,
@@ -60,7 +60,8 @@ def sums_between(values: Floats, counted: Bools, firsts: Ints, stops: Ints) -> F
     """Give a row for the sum, and one for the number, of the `counted` values in each slice."""
     limits = np.concatenate([firsts, stops])
     totals = np.empty((2, len(limits)))
-    _running_totals(as_input(values), as_input(counted), limits, limits.argsort(), totals)
+    flags = as_input(counted).view(np.uint8)  # Numba's booleans keep the loop from vectorising.
+    _running_totals(as_input(values), flags, limits, limits.argsort(), totals)
     return totals[:, len(firsts) :] - totals[:, : len(firsts)]
 
 
@@ -151,7 +152,7 @@ def _running_mean(values: Floats, edges: Ints, reach: int, past: Floats, means: 
 
 @vector_kernel
 def _running_totals(
-    values: Floats, counted: Bools, limits: Ints, order: Ints, totals: Floats
+    values: Floats, counted: Codes, limits: Ints, order: Ints, totals: Floats
 ) -> None:
     """Fill in the total and the count before each limit, taking them in rising `order`."""
     total, count, done = 0.0, 0, 0

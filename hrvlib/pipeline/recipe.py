@@ -31,8 +31,9 @@ class Recipe(Options, Frozen):
     @classmethod
     def of(cls, **options: Any) -> Self:
         """Check some keywords of `analyze`, and take the defaults of the others."""
+        known = [item.name for item in fields(Options)]
         for name in options:
-            checks.choice(name, "An option", [item.name for item in fields(Options)])
+            checks.choice(name, "An option", known)
         return cls(**vars(Options(**options)))
 
     def __post_init__(self) -> None:

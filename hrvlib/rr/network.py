@@ -72,6 +72,8 @@ def load(path: Path) -> tuple[Layer, ...]:
             raise HRVError(
                 f"{path} was fitted on other features. Refit it with training.intervals."
             )
+        if stored["matrix_1"].shape != (3, _UNITS, _UNITS):
+            raise HRVError(f"The hidden layers of {path} must have three taps and {_UNITS} units.")
         return tuple(
             Layer(np.array(taps), _weights(stored[f"matrix_{i}"], stored[f"bias_{i}"]))
             for i, taps in enumerate([*stored["taps"], [0]])
