@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hrvlib.core.frozen import Floats, Ints
+from hrvlib.core.frozen import Bools, Floats, Ints
 from hrvlib.core.jit import as_input, helper, lane_kernel
 from hrvlib.core.lanes import LANES, Lanes, element, load, one_earlier, repeated, total, where
 
@@ -115,7 +115,7 @@ def as_row(values: Floats) -> Floats:
     return np.concatenate([values, [np.nan]])[None]
 
 
-def edges_of(counts: Ints) -> Ints:
+def edges_of(counts: Ints | Bools) -> Ints:
     """Lay parts of these sizes end to end: part i is ``edges[i] : edges[i + 1]``."""
     edges = np.zeros(len(counts) + 1, dtype=np.int64)
     counts.cumsum(out=edges[1:])

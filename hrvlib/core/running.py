@@ -34,10 +34,8 @@ def running_quantiles(
     reach = min(reach, len(values))
     # An odd length keeps the lanes' stretches from sharing the same sets of the cache.
     length = (len(values) + reach * (len(edges) - 2)) // LANES + 1 | 1
-    spaced, found = (
-        np.empty(LANES * length + 2 * reach + 1),
-        np.empty((len(quantiles), LANES * length)),
-    )
+    spaced = np.empty(LANES * length + 2 * reach + 1)
+    found = np.empty((len(quantiles), LANES * length))
     shares, room = np.array(quantiles, dtype=np.float64), aligned((LANES * (4 * reach + 4),))
     _running_quantiles(frozen, edges, reach, shares, spaced, room, found)
     return found[:, : len(values)]
@@ -95,10 +93,8 @@ def _running_quantiles(
     for i in range(len(spaced)):
         spaced[i] = np.nan
     for part in range(len(edges) - 1):
-        own, moved = (
-            values[edges[part] : edges[part + 1]],
-            spaced[edges[part] + reach * (part + 1) :],
-        )
+        own = values[edges[part] : edges[part + 1]]
+        moved = spaced[edges[part] + reach * (part + 1) :]
         for i in range(len(own)):
             moved[i] = own[i]
     length, width, last = found.shape[1] // LANES, LANES * (2 * reach + 1), len(room) - LANES

@@ -116,7 +116,7 @@ def _count_by_scan(
 ) -> Ints:
     count = columns.shape[1]
     counts = np.empty((2, count), dtype=np.int64)
-    # Single precision holds any rank. The padding lies beyond every range.
+    # Single precision holds ranks up to 16 million. The padding lies beyond every range.
     ranks = np.full((len(columns), count + _STRIDE + 1), np.inf, dtype=np.float32)
     ranks[:, :count] = columns
 

@@ -98,11 +98,10 @@ def _entropies(
         rows, m, tolerance, closed=False, each_pair_once=True, all_short=by_shares, n_jobs=threads
     )
     edges = matches.rows.searchsorted(np.arange(len(rows) + 1))
-    short = np.diff(edges).astype(np.float64)
-    long, shorter, longer = (
-        np.diff(edges_of(each)[edges]).astype(np.float64)
-        for each in (matches.extendable, matches.shorter, matches.longer)
-    )
+    totals = [
+        edges_of(each)[edges] for each in (matches.extendable, matches.shorter, matches.longer)
+    ]
+    short, long, shorter, longer = np.diff(np.array([edges, *totals], dtype=np.float64))
     with np.errstate(divide="ignore", invalid="ignore"):
         entropies = np.log(shorter / longer * (long * (long - 1) / (short * (short - 1))))
     causes = causes + cause(too_few(m), long < FEWEST_TEMPLATES)

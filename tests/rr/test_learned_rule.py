@@ -146,3 +146,6 @@ def test_the_weights_name_their_records_and_refuse_other_features(tmp_path):
     np.savez(tmp_path / "other.npz", **stored | {"features": stored["features"][::-1]})
     with pytest.raises(HRVError, match="other features"):
         network.load(tmp_path / "other.npz")
+    np.savez(tmp_path / "narrow.npz", **stored | {"matrix_1": stored["matrix_1"][:, :16, :16]})
+    with pytest.raises(HRVError, match="32 units"):
+        network.load(tmp_path / "narrow.npz")

@@ -122,7 +122,7 @@ def _measures(
         why = [(plan.refusals.get(name, plan.too_little), ~enough[others])]
         found[name] = Columns(len(others)).put(dict.fromkeys(names[name], np.nan), why)
     parts = [(others, found)] * bool(len(others))
-    # Median beats keep four threads busy. Without them, more than two only wait for each other.
+    # Median beats keep four threads busy. Short NumPy calls cost less in fewer batches.
     multiple = 4 if plan.supplies["leads"] else 2
     batches = _batches(np.flatnonzero(enough), int((stops - firsts).max(initial=0)), multiple)
     done = threaded_map(at_once, batches, plan.supplies["n_jobs"])
@@ -139,11 +139,10 @@ def _measures(
 def _batches(windows: Ints, most_intervals: int, multiple: int) -> list[Ints]:
     """Share the windows out evenly, and in the same way for any number of threads."""
     size = min(max(_MOST_INTERVALS // max(most_intervals, 1), 1), _MOST_WINDOWS)
-    if len(windows) <= size:
+    if len(windows) <= size // multiple:
         return [windows] * bool(len(windows))
-    return np.array_split(
-        windows, min(multiple * -(-len(windows) // (multiple * size)), len(windows))
-    )
+    count = multiple * -(-len(windows) // (multiple * size))
+    return np.array_split(windows, min(count, len(windows)))
 
 
 def closing_in(rr: RR, start_s: float, end_s: float) -> RR:

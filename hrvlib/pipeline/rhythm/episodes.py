@@ -102,14 +102,15 @@ class Rhythm:
         totals_ms, counts = sums_between(
             rr.intervals_ms, self.seen, *np.hstack([(firsts, stops), held])
         )
-        episodes = Episodes(
-            np.array(labels, dtype=object),
-            *np.hstack([limits_s, spans_s]),
-            np.append(n_beats, held[1] - held[0]),
-            60_000 * counts / np.where(counts > 0, totals_ms, np.nan),
+        starts_s, ends_s = np.hstack([limits_s, spans_s])
+        order = np.lexsort((np.array(labels, dtype=np.str_), starts_s))
+        return Episodes(
+            np.array(labels, dtype=object)[order],
+            starts_s[order],
+            ends_s[order],
+            np.append(n_beats, held[1] - held[0])[order],
+            (60_000 * counts / np.where(counts > 0, totals_ms, np.nan))[order],
         )
-        order = np.lexsort((labels, episodes.start_s))
-        return Episodes(*(column[order] for column in episodes))
 
     @cached_property
     def valid_rates_bpm(self) -> Floats:
