@@ -37,6 +37,8 @@ def _most_chunks() -> int:
 
 
 _MOST_CHUNKS = _most_chunks()
+# So much of a row of the product is summed in one pass over the inputs.
+PASS_BYTES = _MOST_CHUNKS * CHUNK_BYTES
 
 
 class Weights(NamedTuple):

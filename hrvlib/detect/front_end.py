@@ -16,7 +16,7 @@ from hrvlib.core import InputError, Profile, Signal, get_profile
 from hrvlib.core.frozen import Floats, Ints
 from hrvlib.core.jit import as_input, lane_kernel
 from hrvlib.core.lanes import LANES, element, load, repeated, store
-from hrvlib.core.products import Weights, aligned, multiply
+from hrvlib.core.products import PASS_BYTES, Weights, aligned, multiply
 from hrvlib.core.span import runs_of
 
 _LEAST_FS = 90.0
@@ -28,7 +28,9 @@ TICKS_PER_FRAME = 8
 BRIDGED_DROPOUT_S = 0.02
 _HELD_EDGE_S = 0.5
 LARGEST = 1e33
-_AT_ONCE = 16
+# Each further output of a row adds zeros to the filter's matrix, so it has only those of one pass.
+# They are made in whole runs, so that a block's last outputs are the same on any processor.
+_AT_ONCE, _RUN = PASS_BYTES // 8, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +180,8 @@ class _Filter(NamedTuple):
         """Filter. Outputs that the taps cannot cover repeat the nearest one."""
         lead, stride = -self.skipped % _AT_ONCE, _AT_ONCE * self.factor
         outputs = aligned((lead + len(values) // self.factor,))[lead:]
-        stop = self.skipped + _AT_ONCE * ((len(values) - 1 - int(self.offsets[-1])) // stride + 1)
+        last = int(self.offsets[-1]) + (_RUN - _AT_ONCE) * self.factor
+        stop = self.skipped + _RUN * ((len(values) - 1 - last) // (_RUN * self.factor) + 1)
         covered = outputs[self.skipped : stop].reshape(-1, _AT_ONCE)
         multiply(values, stride, self.offsets, self.weights, covered)
         outputs[: self.skipped], outputs[stop:] = outputs[self.skipped], outputs[stop - 1]

@@ -66,6 +66,7 @@ def _take_medians(
             for k in range(0, width, _WIDE):
                 store(scratch, load_wide(rows, beat, MOST_SHIFT + first + k), beat - start, k)
         _median(scratch, stop - start, width, network, usual)
+        _centre(usual, width)
         for beat in range(start, stop):
             shift = _best_shift(rows, beat, first, width, usual)
             if shift >= 0:
@@ -90,19 +91,28 @@ def _median(rows: Floats32, count: int, width: int, network: Ints, median: Float
 
 
 @helper
-def _best_shift(rows: Floats32, beat: int, first: int, width: int, usual: Floats) -> int:
-    """Give where a row best matches the usual QRS, or -1 if it does so poorly."""
-    sums = usual_squares = repeated(0.0)
+def _centre(values: Floats, width: int) -> None:
+    sums = repeated(0.0)
     for k in range(0, width, LANES):
-        sums += load(usual, k)
-    level, best, top, scatter = total(sums) / width, 0, -np.inf, 0.0
+        sums += load(values, k)
+    for k in range(0, width, LANES):
+        store(values, load(values, k) - total(sums) / width, k)
+
+
+@helper
+def _best_shift(rows: Floats32, beat: int, first: int, width: int, usual: Floats) -> int:
+    """Give where a row best matches the centred, usual QRS, or -1 if it does so poorly."""
+    best, top = 0, -np.inf
     for shift in range(2 * MOST_SHIFT + 1):
-        products = sums = squares = usual_squares = repeated(0.0)
+        products = repeated(0.0)
         for k in range(0, width, LANES):
-            own, centred = load(rows, beat, first + shift + k), load(usual, k) - level
-            products, usual_squares = products + own * centred, usual_squares + centred * centred
-            sums, squares = sums + own, squares + own * own
+            products += load(rows, beat, first + shift + k) * load(usual, k)
         if total(products) > top:
             best, top = shift, total(products)
-            scatter = total(squares) - total(sums) * total(sums) / width
+    sums = squares = usual_squares = repeated(0.0)
+    for k in range(0, width, LANES):
+        own, centred = load(rows, beat, first + best + k), load(usual, k)
+        sums, squares = sums + own, squares + own * own
+        usual_squares += centred * centred
+    scatter = total(squares) - total(sums) * total(sums) / width
     return best if top > _LEAST_CORRELATION * math.sqrt(total(usual_squares) * scatter) else -1

@@ -64,6 +64,16 @@ def test_the_network(rng, width, count):
     )
 
 
+@pytest.mark.parametrize("at_once", [8, 16])
+@pytest.mark.parametrize("length", range(3000, 3048, 12))
+def test_a_filter_is_the_same_to_its_ends_for_any_width_of_registers(at_once, length, monkeypatch):
+    front = front_end.design(360.0, get_profile("adult"))
+    raw = np.random.default_rng(0).normal(size=length)
+    own = front.smooth(raw)
+    monkeypatch.setattr(front_end, "_AT_ONCE", at_once)
+    assert np.array_equal(front_end._Filter.of(front.smooth_taps, front.factor)(raw), own)
+
+
 @given(seeds)
 def test_candidates_and_their_levels(rng):
     smooth = rng.normal(size=3200)
