@@ -88,6 +88,13 @@ def test_mistakes_are_named(options, message):
         hrvlib.analyze(simulate.intervals(), **options)
 
 
+def test_clock_times_that_the_recording_never_reaches_are_named():
+    with pytest.warns(hrvlib.HRVWarning, match="no time labelled 'night'"):
+        result = hrvlib.analyze(simulate.intervals(600), segments=CLOCK, start="2024-01-01 09:00")
+    assert result.states.index.tolist() == ["day"]
+    assert result.verdict.grade == "good"
+
+
 def test_cosinor_recovers_a_known_rhythm():
     starts_s = np.arange(0, 40 * 3600, 600.0)
     clock = pd.Timestamp("2024-01-01 09:00") + pd.to_timedelta(starts_s, unit="s")

@@ -30,6 +30,7 @@ from hrvlib.segments.diary import table_spans
 Division = Segments | Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any]
 
 _NONE_WITHIN = "No segment lies within the recording's {:g} s. Check its start."
+_NO_TIME = "The recording holds no time labelled {}."
 # A list of intervals ends at its last beat, a little before the recording did.
 _OVERRUN_S = 2.0
 _MANY_TRIALS, _MOST_LAST_RATIO = 10, 3
@@ -109,6 +110,8 @@ def _from_mapping(
         found |= segments.from_clock(
             daily, start=clock.required_start(start), duration_s=duration_s
         )
+        if found and (missing := [label for label in daily if str(label) not in found.labels]):
+            warn(_NO_TIME.format(", ".join(map(repr, missing))), Remark)
     return found
 
 
@@ -153,7 +156,7 @@ def final_spans(stated: Stated, rr: RR, duration_s: float, profile: Profile) -> 
         raise InputError(_NONE_WITHIN.format(duration_s))
     held = {span.label for span in inside}
     if missing := [label for label in labels_in(found) if label not in held]:
-        warn(f"The recording holds no time labelled {', '.join(map(repr, missing))}.")
+        warn(_NO_TIME.format(", ".join(map(repr, missing))))
     # An open end is meant to run past it, and a diary's days are only what its nights leave.
     beyond = [
         span
